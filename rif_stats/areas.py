@@ -1,0 +1,107 @@
+"""Checks a table of counts by area, and joins it by code with its neighbours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from rif_stats.arrays import Floats, Integers, Objects
+from rif_stats.errors import Findings, InputError, Problem, counted, quoted
+from rif_stats.io.area_codes import TOTAL, UNMATCHED, check_identifiers, match_codes
+from rif_stats.io.numbers import require_numbers
+from rif_stats.io.table import Column, Table
+
+if TYPE_CHECKING:
+    from rif_stats.io.layers import Layer
+
+AREA_HEADERS = ("area_id", "observed", "expected", "name")
+
+
+@dataclass(frozen=True)
+class Areas:
+    """Arrays in step with `codes`. An area with no data has NaN for `observed` and `expected`."""
+
+    codes: list[str]
+    observed: Floats
+    expected: Floats
+    names: list[str] | None = None
+    covariates: dict[str, Floats] = field(default_factory=dict)
+
+
+def areas_from_table(table: Table, covariates: Sequence[str], findings: Findings) -> Areas:
+    for name in ("area_id", "observed", "expected", *covariates):
+        with findings.collecting():
+            table.require(name)
+    if table.rows.size == 0:
+        findings.refuse(Problem("there are no rows below the header", table.file))
+    findings.raise_problems()
+
+    identifiers, names = table.require("area_id"), table.find("name")
+    check_identifiers(identifiers, findings)
+    totals = identifiers.matching(TOTAL)[identifiers.codes]
+    if totals.any():
+        findings.refuse(identifiers.problem(totals, "{} looks like a total, not an area", "Remove the row"))
+    observed = require_numbers(table, table.require("observed"), findings, counts=True)
+    expected = require_numbers(table, table.require("expected"), findings)
+    for wrong, message, remedy in (
+        (expected < 0, "{} is negative", "Correct it"),
+        (
+            (expected == 0) & (observed > 0),
+            "the area has cases where none are expected, so its risk would be infinite",
+            "Correct its population, or merge it with a neighbour",
+        ),
+    ):
+        if wrong.any():
+            findings.refuse(table.require("expected").problem(wrong, message, remedy))
+    columns = {name: require_numbers(table, table.require(name), findings) for name in covariates}
+    findings.raise_problems()
+    return Areas(identifiers.texts(), observed, expected, names.texts() if names else None, columns)
+
+
+def shapes_of_areas(
+    layer: "Layer", identifiers: Column, findings: Findings, id_field: str | None, *, outside: str | None
+) -> Objects:
+    """Each row's shape in metres. A shape with no row is refused with the remedy `outside`, unless that is None."""
+    from rif_stats.io.boundaries import boundaries_from_layer
+    from rif_stats.projection import in_metres, local_crs
+
+    file = layer.attributes.file
+    column = layer.attributes.require(id_field) if id_field else _identifier_field(layer.attributes, identifiers, findings)
+    boundaries = boundaries_from_layer(layer, column, findings)
+    found = match_codes(identifiers, boundaries.codes, findings, file)
+    if (found == UNMATCHED).any():
+        findings.refuse(identifiers.problem(found == UNMATCHED, f"{{}} is not in {file}", "Correct the code"))
+    _refuse_shared_matches(identifiers, found, findings)
+    unused = [boundaries.codes[number] for number in np.setdiff1d(np.arange(len(boundaries.codes)), found)]
+    if unused and outside:
+        message = f"{counted(len(unused), 'area')} with no row in {identifiers.file}: {quoted(unused)}"
+        findings.refuse(Problem(message, file, column.name, remedy=outside))
+    findings.raise_problems()
+    shapes = boundaries.shapes[found]
+    return in_metres(shapes, boundaries.crs, local_crs(shapes, boundaries.crs))
+
+
+def _refuse_shared_matches(identifiers: Column, found: Integers, findings: Findings) -> None:
+    shared = (np.bincount(found + 1)[found + 1] > 1) & (found != UNMATCHED)
+    if shared.any():
+        findings.refuse(identifiers.problem(shared, "{} are spellings of the same area", "Give each area one row"))
+
+
+def _identifier_field(attributes: Table, identifiers: Column, findings: Findings) -> Column:
+    if column := attributes.find("area_id"):
+        return column
+    matches = [match_codes(identifiers, each.distinct(), Findings(), "") for each in attributes.columns]
+    counts = [int((found != UNMATCHED).sum()) for found in matches]
+    best = [number for number, count in enumerate(counts) if count == max(counts) > 0]
+    # Fields that give every area the same feature are as good as each other.
+    if not best or any(not np.array_equal(matches[number], matches[best[0]]) for number in best):
+        message = f"it is not clear which field holds the area codes; there are {quoted(attributes.names, 20)}"
+        raise InputError(Problem(message, attributes.file, remedy="Name it (--id-field)"))
+    findings.note(Problem("taken as the area codes", attributes.file, attributes.columns[best[0]].name))
+    return attributes.columns[best[0]]
+
+
+def no_neighbours(size: int) -> sparse.csr_array:
+    return sparse.csr_array((size, size))

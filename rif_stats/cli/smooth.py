@@ -1,0 +1,88 @@
+"""`rif-stats smooth`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rif_stats.areas import AREA_HEADERS, areas_from_table
+from rif_stats.arrays import Objects
+from rif_stats.cli import options
+from rif_stats.cli.terminal import check_outputs, replacing, say, write_json
+from rif_stats.errors import Findings, InputError
+from rif_stats.io.output import write_csv
+from rif_stats.io.reader import read_table
+from rif_stats.io.table import TableOptions
+from rif_stats.models.choice import TITLES, Engine, Model, ModelName
+from rif_stats.neighbours import DEFAULT_TOLERANCE_METRES
+from rif_stats.sensitivity import refit_under_priors
+from rif_stats.smoothing import Smoothing, smooth_areas
+
+_PICTURES = (".png", ".svg", ".pdf", ".jpg")
+
+
+def command(
+    areas: Annotated[Path, typer.Argument(help="A table with area_id, observed and expected.")],
+    adjacency: options.Adjacency = None,
+    boundaries: options.Boundaries = None,
+    model: Annotated[ModelName, typer.Option(case_sensitive=False, help="The model of the risks.")] = "bym",
+    unscaled: options.Unscaled = False,
+    covariate: Annotated[list[str] | None, typer.Option(help="A column to fit as a fixed effect; repeatable.")] = None,
+    prior: options.PriorText = None,
+    threshold: options.Threshold = 1.0,
+    sensitivity: options.Sensitive = False,
+    engine: Annotated[Engine, typer.Option(help="r-inla needs R, INLA and the extra 'r'.")] = "builtin",
+    out: options.Out = None,
+    summary: options.SummaryFile = None,
+    picture: Annotated[Path | None, typer.Option("--map", help="Draw the risks as PNG, SVG, PDF or JPG.")] = None,
+    id_field: options.IdField = None,
+    layer: options.LayerName = None,
+    crs: options.Crs = None,
+    tolerance_metres: options.Tolerance = DEFAULT_TOLERANCE_METRES,
+    subset: options.Subset = False,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Relative risks with exact limits, empirical Bayes, and a fully Bayesian model."""
+    chosen = Model(model, not unscaled, options.parse_prior(prior), tuple(covariate or ()), threshold, engine)
+    if chosen.spatial and not (adjacency or boundaries):
+        raise InputError(f"the model {model} needs the areas' neighbours; give --adjacency or --boundaries")
+    if picture and not (boundaries and picture.suffix.lower() in _PICTURES):
+        raise InputError(f"--map needs --boundaries, and a file name that ends in {', '.join(_PICTURES)}")
+    check_outputs([out, summary, picture], [areas, adjacency, boundaries])
+
+    findings = Findings()
+    reading = TableOptions(encoding, decimal=decimal, sheet=sheet)
+    table = read_table(areas, findings, expect=AREA_HEADERS, options=reading)
+    checked = areas_from_table(table, chosen.covariates, findings)
+    files = options.MapFiles(adjacency, boundaries, id_field, layer, crs, tolerance_metres, subset, encoding)
+    graph, shapes = files.read(table.require("area_id"), findings)
+    say("Note", findings.notes)
+
+    result = smooth_areas(checked, graph, chosen)
+    say("Warning", result.summary.warnings)
+    refits = refit_under_priors(checked, graph, chosen, result) if sensitivity else []
+    say("Sensitivity", (f"{row.prior} moves risks by at most {row.largest_change_percent:.1f}%" for row in refits))
+    with replacing(out) as file:
+        write_csv(result.table, file)
+    if summary:
+        extra = {"notes": [str(note) for note in findings.notes], "sensitivity": [asdict(row) for row in refits]}
+        write_json(summary, result.summary.as_dict() | extra)
+    if picture and shapes is not None:
+        _draw(picture, shapes, result, areas.name)
+
+
+def _draw(path: Path, shapes: Objects, result: Smoothing, source: str) -> None:
+    from rif_stats.maps.choropleth import Choropleth, draw_choropleth
+    from rif_stats.maps.classes import RISK_CLASSES
+
+    summary, smoothed = result.summary, result.summary.model != "none"
+    title = f"Smoothed relative risk ({TITLES[summary.model]})" if smoothed else "Relative risk, not smoothed"
+    subtitle = f"{source}: {summary.observed:,.0f} cases observed and {summary.expected:,.1f} expected."
+    values = result.table["smoothed_smr" if smoothed else "relative_risk"].to_numpy()
+    blanks = {"No population": (result.table["expected"] == 0).to_numpy()}
+    figure = draw_choropleth(Choropleth(shapes, values, RISK_CLASSES, title, subtitle, "Relative risk", blanks))
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=200)

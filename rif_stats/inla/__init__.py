@@ -1,0 +1,1 @@
+"""Nested Laplace approximation, refined by expectation propagation, for Poisson models with latent Gaussian terms."""

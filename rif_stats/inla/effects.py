@@ -1,0 +1,84 @@
+"""Summaries of an effect z known, at each integration point, by its first three cumulants.
+
+Each is taken to be a shifted lognormal with those cumulants, z = m + s·(exp(aN) - 1)/a for a standard normal N.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rif_stats.arrays import Floats
+from rif_stats.compiled import compiled, over_rows
+
+_SCORES = np.array([-1.959963984540054, 0.0, 1.959963984540054])
+_PROBABILITIES = np.array([0.025, 0.5, 0.975])
+_LARGEST_SKEWNESS = 1.5
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+
+
+@dataclass(frozen=True)
+class Effects:
+    """The posterior of z. `risk` is the mean of exp(z)."""
+
+    mean: Floats
+    sd: Floats
+    lower95: Floats
+    median: Floats
+    upper95: Floats
+    risk: Floats
+
+
+def summarise_effects(cumulants: Floats, weights: Floats) -> Effects:
+    """`cumulants[point]` holds a row each of means, variances and third cumulants."""
+    weights = weights / weights.sum()
+    mean = weights @ cumulants[:, 0]
+    sd = np.sqrt(weights @ (cumulants[:, 1] + (cumulants[:, 0] - mean) ** 2))
+    out = np.empty((4, mean.size))
+    over_rows(_summarise, mean.size, cumulants, weights, mean, sd, out, cost=weights.size)
+    return Effects(mean, sd, *out)
+
+
+@compiled
+def _summarise(start: int, stop: int, cumulants: Floats, weights: Floats, mean: Floats, sd: Floats, out: Floats) -> None:
+    shapes = np.empty((weights.size, 3))
+    for row in range(start, stop):
+        risk = 0.0
+        for point in range(weights.size):
+            centre, variance = cumulants[point, 0, row], max(cumulants[point, 1, row], 1e-24)
+            deviation = math.sqrt(variance)
+            skewness = min(max(cumulants[point, 2, row] / (variance * deviation), -_LARGEST_SKEWNESS), _LARGEST_SKEWNESS)
+            bend = skewness / (3 + skewness * skewness / 5)
+            bend = math.copysign(max(abs(bend), 1e-4), bend)
+            lift = math.expm1(bend * bend / 2)
+            scale = deviation * abs(bend) / ((1 + lift) * math.sqrt(lift * (2 + lift)))
+            shapes[point, 0], shapes[point, 1], shapes[point, 2] = centre - scale * lift / bend, scale, bend
+            if variance < 0.2:
+                risk += weights[point] * math.exp(centre + variance / 2 + skewness * variance * deviation / 6)
+            else:
+                for node in range(_NODES.size):
+                    value = shapes[point, 0] + scale * math.expm1(bend * _NODES[node]) / bend
+                    risk += weights[point] * _WEIGHTS[node] * math.exp(value) / math.sqrt(2 * math.pi)
+        out[3, row] = risk
+
+        for which in range(3):
+            low, high, at = mean[row] - 7 * sd[row], mean[row] + 7 * sd[row], mean[row] + _SCORES[which] * sd[row]
+            for _ in range(100):
+                gap, density = _PROBABILITIES[which], 0.0
+                for point in range(weights.size):
+                    scale, bend = shapes[point, 1], shapes[point, 2]
+                    stretch = 1 + bend * (at - shapes[point, 0]) / scale
+                    if stretch > 0:
+                        score = math.log(stretch) / bend
+                        gap -= weights[point] * math.erfc(-score / math.sqrt(2)) / 2
+                        density += weights[point] * math.exp(-score * score / 2) / (scale * stretch)
+                    elif bend < 0:
+                        gap -= weights[point]
+                low, high = (at, high) if gap > 0 else (low, at)
+                at += gap * math.sqrt(2 * math.pi) / density
+                if not low <= at <= high:
+                    at = (low + high) / 2
+                elif abs(gap) < 1e-3:
+                    # Newton's error after this step is about the square of the one before.
+                    break
+            out[which, row] = at

@@ -1,0 +1,59 @@
+"""What a fit returns, whichever engine made it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rif_stats.arrays import Floats
+from rif_stats.inla.marginals import Criteria, Risks
+
+
+@dataclass(frozen=True)
+class Estimate:
+    mean: float
+    sd: float
+    lower95: float
+    median: float
+    upper95: float
+
+
+@dataclass(frozen=True)
+class FixedEffect(Estimate):
+    """A coefficient on the log scale, and the relative risk for one unit more of its covariate."""
+
+    relative_risk: float
+    relative_risk_lower95: float
+    relative_risk_upper95: float
+
+
+@dataclass(frozen=True)
+class PartialRisks:
+    """The posterior mean and limits of the exponential of a part of the log risk."""
+
+    mean: Floats
+    lower95: Floats
+    upper95: Floats
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """`residual` leaves out the fixed effects, and `spatial` the unstructured effect as well."""
+
+    risks: Risks
+    residual: PartialRisks | None
+    spatial: PartialRisks | None
+    criteria: Criteria
+    fixed_effects: dict[str, FixedEffect]
+    hyperparameters: dict[str, Estimate]
+    spatial_share: float | None
+    converged: bool
+    integration_points: int
+
+
+def estimate(values: Floats, weights: Floats) -> Estimate:
+    """Summarises a weighted sample, in which equal values may repeat."""
+    distinct, number = np.unique(values, return_inverse=True)
+    shares = np.bincount(number, weights) / weights.sum()
+    mean = float(shares @ distinct)
+    limits = np.interp([0.025, 0.5, 0.975], np.cumsum(shares) - shares / 2, distinct)
+    return Estimate(mean, float(np.sqrt(shares @ (distinct - mean) ** 2)), *map(float, limits))

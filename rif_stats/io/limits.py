@@ -1,0 +1,84 @@
+"""The largest files that are read, and unpacking within those limits."""
+
+import gzip
+import shutil
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+
+from rif_stats.errors import InputError, Problem
+
+MEGABYTE = 2**20
+LARGEST_FILE = 4096 * MEGABYTE
+LARGEST_GEOJSON = 512 * MEGABYTE
+LARGEST_WORKBOOK = 512 * MEGABYTE
+MOST_ARCHIVE_MEMBERS = 1000
+MOST_ROWS = 100_000_000
+MOST_COLUMNS = 1000
+MOST_FEATURES = 500_000
+# Real tables and shapes pack to between a third and a fiftieth.
+LARGEST_EXPANSION = 200
+_ALWAYS_SMALL = 64 * MEGABYTE
+
+
+def check_file(path: Path, name: str, largest: int | None = None) -> None:
+    if not path.is_file():
+        raise InputError(Problem("this is a folder, not a file" if path.is_dir() else "there is no such file", name))
+    size, largest = path.stat().st_size, largest or LARGEST_FILE
+    if size == 0:
+        raise InputError(Problem("the file is empty", name))
+    if size > largest:
+        raise InputError(Problem(f"the file has {size // MEGABYTE:,} MB; the limit is {largest // MEGABYTE:,} MB", name))
+
+
+def check_archive(path: Path, name: str, largest: int | None = None) -> None:
+    """Judges by the ZIP's own directory, which `zipfile` then holds each member to."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+    except zipfile.BadZipFile as error:
+        raise InputError(Problem("the archive is damaged or is not a ZIP", name)) from error
+    if len(members) > MOST_ARCHIVE_MEMBERS:
+        raise InputError(Problem(f"it holds {len(members):,} files; the limit is {MOST_ARCHIVE_MEMBERS:,}", name))
+    if any(member.flag_bits & 1 for member in members):
+        raise InputError(Problem("the archive is encrypted", name, remedy="Save it without a password"))
+    _check_unpacked(sum(member.file_size for member in members), path, name, largest or LARGEST_FILE)
+
+
+def _check_unpacked(size: int, path: Path, name: str, largest: int) -> None:
+    limit = min(largest, max(_ALWAYS_SMALL, LARGEST_EXPANSION * path.stat().st_size))
+    if size > limit:
+        rule = f"{largest // MEGABYTE:,} MB, and {LARGEST_EXPANSION} times the packed size"
+        raise InputError(Problem(f"it unpacks to more than {limit // MEGABYTE:,} MB; the limits are {rule}", name))
+
+
+def unzip(path: Path, name: str, folder: Path) -> list[Path]:
+    """Unpacks into `folder` as plain files, without the debris that macOS adds."""
+    check_archive(path, name)
+    files = []
+    try:
+        with zipfile.ZipFile(path) as archive:
+            for member in archive.infolist():
+                inner = PurePosixPath(member.filename.replace("\\", "/"))
+                if inner.is_absolute() or ".." in inner.parts:
+                    raise InputError(Problem(f'the member "{member.filename}" points outside the archive', name))
+                if member.is_dir() or "__MACOSX" in inner.parts or inner.name.startswith("."):
+                    continue
+                target = folder / inner
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with archive.open(member) as source, target.open("wb") as copy:
+                    shutil.copyfileobj(source, copy)
+                files.append(target)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+        raise InputError(Problem("the archive is damaged, or packed in a way that cannot be read", name)) from error
+    return files
+
+
+def gunzip(path: Path, name: str, target: Path) -> None:
+    try:
+        with gzip.open(path) as source, target.open("wb") as copy:
+            while block := source.read(8 * MEGABYTE):
+                _check_unpacked(copy.tell() + len(block), path, name, LARGEST_FILE)
+                copy.write(block)
+    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise InputError(Problem("the gzip file is damaged or cut short", name)) from error

@@ -1,0 +1,64 @@
+"""Works out how a text file is encoded."""
+
+import codecs
+from pathlib import Path
+
+from rif_stats.errors import Findings, InputError, Problem
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+WINDOWS_WESTERN = "cp1252"
+ASSUMED_WESTERN = "the text is not UTF-8, and was read as Windows-1252"
+STATE_ENCODING = "If names look wrong, give the file's `encoding`, or save it as UTF-8"
+
+
+def known_encoding(encoding: str, name: str) -> str:
+    try:
+        b"a".decode(encoding, "ignore")
+    except (LookupError, ValueError) as error:
+        raise InputError(Problem(f'"{encoding}" is not a text encoding', name, remedy="Try utf-8 or cp1252")) from error
+    return codecs.lookup(encoding).name
+
+
+def detect_encoding(path: Path, name: str, findings: Findings, stated: str | None = None) -> str:
+    """A byte-order mark wins; then what the user stated; then UTF-16 or UTF-8 if it fits; then Windows-1252."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    encoding = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
+    if encoding is None and stated:
+        encoding = known_encoding(stated, name)
+    if encoding is None and b"\0" in head:
+        if max(head[0::2].count(0), head[1::2].count(0)) < len(head) / 3 or b"\0\0\0" in head:
+            raise InputError(Problem("this is not a text file", name))
+        encoding = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
+    for candidate in [encoding] if encoding else ["utf-8", WINDOWS_WESTERN]:
+        line = _first_bad_line(path, candidate)
+        if line is None:
+            if encoding is None and candidate == WINDOWS_WESTERN:
+                findings.note(Problem(ASSUMED_WESTERN, name, remedy=STATE_ENCODING))
+            return candidate
+    message = f"the text is not valid {encoding or 'UTF-8 or Windows-1252'}"
+    raise InputError(Problem(message, name, rows=(line or 1,), remedy="Give the file's `encoding`, or save it as UTF-8"))
+
+
+def read_text(path: Path, name: str, findings: Findings, stated: str | None = None) -> str:
+    return path.read_text(detect_encoding(path, name, findings, stated))
+
+
+def _first_bad_line(path: Path, encoding: str) -> int | None:
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    with path.open("rb") as file:
+        try:
+            while block := file.read(2**22):
+                line += decoder.decode(block).count("\n")
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError as error:
+            return line + error.object[: error.start].count(b"\n")
+        except UnicodeError:
+            return line
+    return None

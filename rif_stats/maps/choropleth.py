@@ -1,0 +1,110 @@
+"""Draws a choropleth with its title, legend and scale bar."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+
+from rif_stats.arrays import Flags, Floats, Objects
+from rif_stats.maps.classes import Classes
+
+WIDTH_INCHES = 7.48
+INK = "#1d2733"
+_BORDER = "#5b6672"
+_MAP_INCHES = 5.5
+# Hatched and grey, so that none can be taken for an average risk.
+_BLANKS = {"No data": ("#c9cdd2", "////"), "No population": ("#c9cdd2", "...."), "Withheld": ("#8b939c", "xxxx")}
+
+
+@dataclass(frozen=True)
+class Choropleth:
+    """`shapes` are projected, in units of `metres_per_unit`. `blanks` says why values are undefined, by legend entry."""
+
+    shapes: Objects
+    values: Floats
+    classes: Classes
+    title: str
+    subtitle: str
+    legend: str
+    blanks: dict[str, Flags] | None = None
+    metres_per_unit: float = 1.0
+
+
+def draw_choropleth(content: Choropleth) -> Figure:
+    west, south, east, north = shapely.total_bounds(content.shapes)
+    pad = 0.02 * max(east - west, north - south)
+    west, south, east, north = west - pad, south - 3 * pad, east + pad, north + pad
+    height = float(np.clip(_MAP_INCHES * (north - south) / (east - west), 3.0, 7.5))
+    title, subtitle = textwrap.fill(content.title, 72), textwrap.fill(content.subtitle, 118)
+    title_inches = 0.22 * (title.count("\n") + 1)
+    total = height + 0.45 + title_inches + 0.15 * (subtitle.count("\n") + 1)
+
+    figure = Figure(figsize=(WIDTH_INCHES, total), facecolor="white")
+    text = {"va": "top", "parse_math": False}
+    figure.text(0.025, 1 - 0.15 / total, title, size=12, weight="bold", color=INK, **text)
+    figure.text(0.025, 1 - (0.19 + title_inches) / total, subtitle, size=8, color=_BORDER, **text)
+    axes = figure.add_axes((0.025, 0.15 / total, _MAP_INCHES / WIDTH_INCHES, height / total))
+    axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
+    axes.set_axis_off()
+
+    handles = _fill(axes, content)
+    legend = figure.legend(
+        handles=handles, title=textwrap.fill(content.legend, 22), loc="upper left", frameon=False, fontsize=8,
+        bbox_to_anchor=(0.775, (0.15 + height) / total), title_fontproperties={"size": 8.5, "weight": "bold"},
+        alignment="left", handlelength=1.7, handleheight=1.3, labelspacing=0.15,
+    )  # fmt: skip
+    legend.get_title().set_parse_math(False)
+    _scale_bar(axes, west + pad, south + pad, east - west, content.metres_per_unit)
+    return figure
+
+
+def outlines(shapes: Objects) -> list[Path]:
+    """One path for each shape, with its holes."""
+    parts, shape_of_part = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    codes = np.full(ring.size, Path.LINETO)
+    codes[np.diff(ring, prepend=-1) != 0] = Path.MOVETO
+    codes[np.diff(ring, append=-1) != 0] = Path.CLOSEPOLY
+    cuts = np.searchsorted(shape_of_part[part_of_ring][ring], np.arange(1, shapes.size))
+    return [Path(*piece) for piece in zip(np.split(points, cuts), np.split(codes, cuts), strict=True)]
+
+
+def _fill(axes: Axes, content: Choropleth) -> list[Patch]:
+    paths, number = outlines(content.shapes), content.classes.of(content.values)
+    width = float(np.clip(5 / math.sqrt(len(paths)), 0.02, 0.4))
+
+    def add(chosen: Flags, colours: list[str], hatch: str | None = None) -> None:
+        shown = [paths[each] for each in np.flatnonzero(chosen)]
+        axes.add_collection(PathCollection(shown, facecolors=colours, edgecolors=_BORDER, linewidths=width, hatch=hatch))
+
+    add(number >= 0, [content.classes.colours[each] for each in number[number >= 0]])
+    entries = zip(content.classes.colours, content.classes.labels(), strict=True)
+    handles = [Patch(facecolor=colour, edgecolor=_BORDER, linewidth=0.3, label=label) for colour, label in entries][::-1]
+    remaining = number < 0
+    for label, marked in (*(content.blanks or {}).items(), ("No data", np.ones(number.size, bool))):
+        if (remaining & marked).any():
+            colour, hatch = _BLANKS[label]
+            add(remaining & marked, [colour], hatch)
+            handles.append(Patch(facecolor=colour, edgecolor=_BORDER, linewidth=0.3, hatch=hatch, label=label))
+        remaining = remaining & ~marked
+    return handles
+
+
+def _scale_bar(axes: Axes, x: float, y: float, span: float, metres_per_unit: float) -> None:
+    most = span * metres_per_unit / 4
+    power = 10 ** math.floor(math.log10(most))
+    metres = max(step * power for step in (1, 2, 5) if step * power <= most)
+    end = x + metres / metres_per_unit
+    axes.plot([x, end], [y, y], color=INK, linewidth=1.2, marker="|", markersize=5)
+    axes.annotate(
+        f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m",
+        (end, y), (5, 0), textcoords="offset points", va="center", size=7.5, color=INK,
+    )  # fmt: skip

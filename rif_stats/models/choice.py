@@ -1,0 +1,62 @@
+"""The choice of a spatial model."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+from rif_stats.errors import InputError
+from rif_stats.inla.priors import GammaPrior, PcPrior, Prior
+
+ModelName: TypeAlias = Literal["none", "het", "car", "bym", "bym2", "poisson-gamma"]
+Engine: TypeAlias = Literal["builtin", "r-inla"]
+
+TITLES: dict[str, str] = {
+    "none": "No smoothing model",
+    "het": "HET",
+    "car": "CAR",
+    "bym": "BYM",
+    "bym2": "BYM2",
+    "poisson-gamma": "Poisson-gamma",
+}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A model for the risks θ in O ~ Poisson(Eθ).
+
+    `scaled` gives the ICAR a typical marginal variance of 1 at unit precision. `prior` is put on each precision;
+    the default is `GammaPrior()`, and `PcPrior()` for BYM2. `covariates` name columns to fit as fixed effects.
+    `threshold` is the t of P(θ > t).
+    """
+
+    name: ModelName = "bym"
+    scaled: bool = True
+    prior: Prior | None = None
+    covariates: tuple[str, ...] = ()
+    threshold: float = 1.0
+    engine: Engine = "builtin"
+
+    def __post_init__(self) -> None:
+        names = (self.covariates,) if isinstance(self.covariates, str) else tuple(self.covariates)
+        object.__setattr__(self, "covariates", names)
+        for what, value, options in (("model", self.name, ModelName), ("engine", self.engine, Engine)):
+            if value not in get_args(options):
+                raise InputError(f'there is no {what} "{value}"; choose from {", ".join(get_args(options))}')
+        if not 0 < self.threshold < math.inf:
+            raise InputError(f"the threshold is {self.threshold}, and must be a relative risk above 0")
+        if self.name == "bym2" and not self.scaled:
+            raise InputError("BYM2 is defined with a scaled spatial term; for an unscaled one, use BYM")
+        if not self.latent and (self.covariates or self.prior or self.engine != "builtin"):
+            raise InputError(f'the model "{self.name}" takes no covariates, prior or engine; use het, car, bym or bym2')
+
+    @property
+    def latent(self) -> bool:
+        return self.name in ("het", "car", "bym", "bym2")
+
+    @property
+    def spatial(self) -> bool:
+        return self.name in ("car", "bym", "bym2")
+
+    @property
+    def precision_prior(self) -> Prior:
+        return self.prior or (PcPrior() if self.name == "bym2" else GammaPrior())

@@ -1,0 +1,48 @@
+"""The fully Bayesian Poisson-gamma model. Given the shape and rate everything is in closed form."""
+
+import math
+
+import numpy as np
+from scipy.special import digamma, gammaln
+
+from rif_stats.arrays import Floats
+from rif_stats.inla.fit import effort_for, extra_poisson_variance
+from rif_stats.inla.integration import integrate
+from rif_stats.inla.marginals import Criteria, Risks, summarise_risks
+from rif_stats.inla.mode import Axis, Point
+from rif_stats.inla.posterior import PartialRisks, Posterior, estimate
+
+_PRIOR_RATE = 0.01
+
+
+def fit_poisson_gamma(observed: Floats, expected: Floats, threshold: float) -> Posterior:
+    """θ ~ Gamma(a, b) with a and b each Exponential(0.01), integrated over log a and log(a / b)."""
+    counts, repeats = np.unique(observed, return_counts=True)
+
+    def density(coordinates: Floats, _: Point[None] | None) -> Point[None]:
+        shape, rate = math.exp(coordinates[0]), math.exp(coordinates[0] - coordinates[1])
+        spread = np.log1p(expected / rate)
+        value = repeats @ (gammaln(counts + shape) - gammaln(shape)) - (observed + shape) @ spread
+        value += math.log(shape) + (1 - observed.sum()) * math.log(rate) - _PRIOR_RATE * (shape + rate)
+        by_shape = 1 + shape * (repeats @ (digamma(counts + shape) - digamma(shape)) - spread.sum() - _PRIOR_RATE)
+        by_rate = 1 + ((shape * expected - observed * rate) / (expected + rate)).sum() - _PRIOR_RATE * rate
+        return Point(coordinates, float(value), np.array([by_shape + by_rate, -by_rate]), None)
+
+    overall = math.log(observed.sum() / expected.sum())
+    start = -math.log(extra_poisson_variance(observed, expected))
+    axes = [Axis(start, -7.0, 14.0), Axis(overall, overall - 30, overall + 30)]
+    integral = integrate(density, axes, effort_for(observed.size).rule)
+    shapes, means = np.exp([point.coordinates for point in integral.points]).T
+
+    def summary(divisors: Floats) -> tuple[Risks, Criteria]:
+        components = np.zeros((shapes.size, 4, observed.size))
+        components[:, 0] = observed + shapes[:, None]
+        components[:, 1] = (expected + (shapes / means)[:, None]) * divisors[:, None]
+        return summarise_risks(observed, expected, components, integral.weights, threshold)
+
+    (risks, criteria), (relative, _) = summary(np.ones(shapes.size)), summary(means)
+    shape, mean = np.exp(integral.cloud)
+    samples = {"shape": shape, "rate": shape / mean, "mean": mean}
+    hyperparameters = {name: estimate(values, integral.cloud_weights) for name, values in samples.items()}
+    residual = PartialRisks(relative.mean, relative.lower95, relative.upper95)
+    return Posterior(risks, residual, None, criteria, {}, hyperparameters, None, integral.complete, shapes.size)

@@ -1,0 +1,116 @@
+"""The same models in R-INLA, with its default approximations."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.interpolate import CubicSpline
+from scipy.special import expit
+
+from rif_stats.arrays import Floats
+from rif_stats.errors import EngineError
+from rif_stats.inla.fit import INTERCEPT
+from rif_stats.inla.icar import icar_structure
+from rif_stats.inla.marginals import Criteria, Risks
+from rif_stats.inla.posterior import FixedEffect, PartialRisks, Posterior, estimate
+from rif_stats.inla.priors import GammaPrior, PcPrior, Prior
+from rif_stats.models.choice import Model
+from rif_stats.r import bridge
+
+_SCRIPT = Path(bridge.__file__).with_name("fit_inla.R")
+_HYPERPARAMETERS = {
+    "het": ("precision_unstructured",),
+    "car": ("precision_spatial",),
+    "bym": ("precision_spatial", "precision_unstructured"),
+    "bym2": ("precision", "phi"),
+}
+_Sample = tuple[Floats, Floats]
+
+
+def what_is_missing() -> str | None:
+    return bridge.what_is_missing("INLA")
+
+
+def fit_in_r(observed: Floats, expected: Floats, covariates: Floats, graph: sparse.csr_array, model: Model) -> Posterior:
+    if missing := what_is_missing():
+        raise EngineError(f"the engine r-inla cannot be used: {missing}")
+    block = icar_structure(graph, scaled=model.scaled).block
+    assert block.constraints is not None
+    entries, (prior, parameters) = block.structures[0].tocoo(), _prior_in_r(model.precision_prior)
+    component = block.constraints.T @ np.arange(1, block.constraints.shape[0] + 1)
+    returned = bridge.call(
+        _SCRIPT,
+        "fit_inla",
+        {
+            "model": model.name, "observed": observed, "expected": expected, "covariates": covariates,
+            "row": entries.row + 1, "column": entries.col + 1, "value": entries.data, "component": component,
+            "prior": prior, "parameters": np.array(parameters, float),
+        },
+    )  # fmt: skip
+
+    hyper = dict(zip(_HYPERPARAMETERS[model.name], _samples(returned, "hyper"), strict=True))
+    hyperparameters = {
+        name: estimate(expit(values) if name == "phi" else np.exp(values), weights)
+        for name, (values, weights) in hyper.items()
+    }
+    residual, spatial = _samples(returned, "residual"), _samples(returned, "spatial")
+    if model.name == "bym2":
+        # R-INLA gives the standardised u. Its joint posterior with the scale is not available.
+        scale = math.sqrt(hyperparameters["phi"].median / hyperparameters["precision"].median)
+        spatial = [(scale * values, weights) for values, weights in spatial]
+    share = min(_spread(spatial) / _spread(residual), 1.0) if model.name in ("bym", "bym2") else None
+    deviance, p_d, waic, p_waic = map(float, returned["criteria"])
+    criteria = Criteria(deviance + p_d, deviance, deviance - p_d, p_d, waic, p_waic)
+    fixed = dict(zip((INTERCEPT, *model.covariates), map(_fixed_effect, _samples(returned, "fixed")), strict=True))
+    risks = _risks(_samples(returned, "risk"), model.threshold)
+    converged = bool(returned["status"][0] == 0)
+    return Posterior(risks, _partial(residual), _partial(spatial), criteria, fixed, hyperparameters, share, converged, 0)
+
+
+def _prior_in_r(prior: Prior) -> tuple[str, list[float]]:
+    if isinstance(prior, GammaPrior):
+        return "loggamma", [prior.shape, prior.rate]
+    if isinstance(prior, PcPrior):
+        return "pc.prec", [prior.sd, prior.probability]
+    # R-INLA's optimiser needs a smooth density, so the uniform's edge is a steep slope.
+    return f"expression: logdens = x - exp(8 * (x - {math.log(prior.upper)!r})); return(logdens)", []
+
+
+def _samples(returned: dict[str, NDArray[Any]], name: str) -> list[_Sample]:
+    """Each marginal, which comes as pairs of a value and its density, as a fine weighted grid."""
+    sizes = returned[f"{name}_sizes"].astype(int)
+    samples = []
+    for pairs in np.split(returned[name].reshape(-1, 2), np.cumsum(sizes))[: sizes.size]:
+        values, density = pairs[pairs[:, 1] > 0].T
+        grid = np.linspace(values[0], values[-1], 401)
+        weights = np.exp(CubicSpline(values, np.log(density))(grid))
+        samples.append((grid, weights / weights.sum()))
+    return samples
+
+
+def _risks(samples: list[_Sample], threshold: float) -> Risks:
+    rows = []
+    for values, weights in samples:
+        below = np.interp([0.0, math.log(threshold)], values, np.cumsum(weights) - weights / 2, 0.0, 1.0)
+        rows.append([*vars(estimate(np.exp(values), weights)).values(), *(1 - below)])
+    return Risks(*np.array(rows).T)
+
+
+def _partial(samples: list[_Sample]) -> PartialRisks | None:
+    if not samples:
+        return None
+    risks = _risks(samples, 1.0)
+    return PartialRisks(risks.mean, risks.lower95, risks.upper95)
+
+
+def _spread(samples: list[_Sample]) -> float:
+    means, squares = np.array([[weights @ values, weights @ values**2] for values, weights in samples]).T
+    return float(squares.mean() - means.mean() ** 2)
+
+
+def _fixed_effect(sample: _Sample) -> FixedEffect:
+    log = estimate(*sample)
+    return FixedEffect(*vars(log).values(), *map(float, np.exp([log.median, log.lower95, log.upper95])))

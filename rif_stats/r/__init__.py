@@ -1,0 +1,1 @@
+"""R, through rpy2, in a process of its own."""

@@ -1,0 +1,208 @@
+"""From checked counts to the table of risks and the summary of the fit."""
+
+import math
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from rif_stats.areas import Areas
+from rif_stats.arrays import Floats
+from rif_stats.errors import ModelError, counted, quoted
+from rif_stats.inla.posterior import Estimate, FixedEffect, Posterior
+from rif_stats.models.choice import Model
+from rif_stats.neighbours import islands, morans_i, subgraph
+from rif_stats.rates import fit_gamma, relative_risks
+
+CLASSICAL_COLUMNS = ("observed", "expected", "relative_risk", "lower95", "upper95", "smoothed_relative_risk")
+POSTERIOR_COLUMNS = (
+    "smoothed_smr",
+    "smoothed_smr_sd",
+    "smoothed_smr_lower95",
+    "smoothed_smr_median",
+    "smoothed_smr_upper95",
+    "posterior_probability",
+    "exceedance_probability",
+    "residual_relative_risk",
+    "residual_rr_lower95",
+    "residual_rr_upper95",
+    "spatial_relative_risk",
+    "spatial_rr_lower95",
+    "spatial_rr_upper95",
+)
+_FEW_CASES = 20
+_LARGEST_SENSIBLE_LOG_RISK = 10.0
+
+
+@dataclass(frozen=True)
+class Moran:
+    """Moran's I, its z score under randomisation, and the one-sided p-value for clustering."""
+
+    statistic: float
+    z: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class EmpiricalBayes:
+    """The fitted gamma distribution. It has no shape or rate where the risks vary no more than by chance."""
+
+    shape: float | None
+    rate: float | None
+    mean: float
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The fit as a whole. Moran's I is of O/E `before`, of the smoothed risks `after`, and of Pearson's residuals."""
+
+    model: str
+    engine: str
+    areas: int
+    observed: float
+    expected: float
+    threshold: float
+    scaled: bool | None = None
+    prior: str | None = None
+    empirical_bayes: EmpiricalBayes | None = None
+    dic: float | None = None
+    mean_deviance: float | None = None
+    plug_in_deviance: float | None = None
+    p_d: float | None = None
+    waic: float | None = None
+    p_waic: float | None = None
+    fixed_effects: dict[str, FixedEffect] = field(default_factory=dict)
+    hyperparameters: dict[str, Estimate] = field(default_factory=dict)
+    spatial_share: float | None = None
+    moran_before: Moran | None = None
+    moran_after: Moran | None = None
+    moran_residuals: Moran | None = None
+    converged: bool | None = None
+    warnings: tuple[str, ...] = ()
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, with None for whatever is undefined."""
+
+        def defined(items: list[tuple[str, Any]]) -> dict[str, Any]:
+            return {key: None if isinstance(value, float) and not math.isfinite(value) else value for key, value in items}
+
+        return asdict(self, dict_factory=defined)
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """`table` has a row for each area, in the order given."""
+
+    table: pd.DataFrame
+    summary: Summary
+
+
+def smooth_areas(areas: Areas, graph: sparse.csr_array, model: Model) -> Smoothing:
+    """Areas are put in the order of their codes first, so that the order of the rows changes nothing."""
+    order = np.argsort(np.array(areas.codes, object), kind="stable")
+    graph, codes = subgraph(graph, order), [areas.codes[number] for number in order]
+    given, expected = areas.observed[order], np.nan_to_num(areas.expected[order])
+    observed = np.where(expected > 0, given, 0.0)
+    ratio, lower, upper = relative_risks(observed, expected)
+    gamma = fit_gamma(observed, expected)
+    shrunk = gamma.shrink(observed, expected) if gamma else np.full(order.size, np.nan)
+    columns = dict(zip(CLASSICAL_COLUMNS, (given, areas.expected[order], ratio, lower, upper, shrunk), strict=True))
+    columns |= dict.fromkeys(POSTERIOR_COLUMNS, np.full(order.size, np.nan))
+
+    warnings = _data_warnings(codes, given, expected, graph, model)
+    summary = Summary(model.name, model.engine, order.size, float(observed.sum()), float(expected.sum()), model.threshold)
+    summary = replace(summary, moran_before=_moran(ratio, graph))
+    if gamma:
+        shape = gamma.shape if math.isfinite(gamma.shape) else None
+        summary = replace(summary, empirical_bayes=EmpiricalBayes(shape, shape and shape / gamma.mean, gamma.mean))
+    if model.name != "none":
+        covariates = np.array([areas.covariates[name][order] for name in model.covariates]).reshape(-1, order.size).T
+        posterior = _fit(observed, expected, covariates, graph, model)
+        columns |= _posterior_columns(posterior)
+        warnings += _fit_warnings(posterior, covariates, model)
+        fitted = np.where(expected > 0, expected * posterior.risks.mean, np.nan)
+        summary = replace(
+            summary,
+            **asdict(posterior.criteria),
+            scaled=model.scaled if model.spatial else None,
+            prior=str(model.precision_prior) if model.latent else None,
+            fixed_effects=posterior.fixed_effects,
+            hyperparameters=posterior.hyperparameters,
+            spatial_share=posterior.spatial_share,
+            moran_after=_moran(posterior.risks.mean, graph),
+            moran_residuals=_moran((observed - fitted) / np.sqrt(fitted), graph),
+            converged=posterior.converged,
+        )
+    back = np.argsort(order)
+    labels = {"area_id": areas.codes, **({"name": areas.names} if areas.names else {}), "model": model.name}
+    table = pd.DataFrame({**labels, **{name: values[back] for name, values in columns.items()}})
+    return Smoothing(table, replace(summary, warnings=tuple(warnings)))
+
+
+def _fit(observed: Floats, expected: Floats, covariates: Floats, graph: sparse.csr_array, model: Model) -> Posterior:
+    if observed.sum() == 0:
+        raise ModelError("there are no cases at all, so there is no risk to smooth; the model none gives exact limits")
+    if (expected > 0).sum() < 2:
+        raise ModelError("only one area has data, so there is nothing to smooth; the model none gives its exact limits")
+    known = covariates[expected > 0]
+    centred = (known - known.mean(axis=0)) / np.maximum(np.abs(known).max(axis=0), 1e-300)
+    for count, name in enumerate(model.covariates, 1):
+        if np.linalg.matrix_rank(centred[:, :count], tol=1e-9) < count:
+            raise ModelError(f'the covariate "{name}" is constant, or follows from the others; leave it out')
+
+    if model.engine == "r-inla":
+        from rif_stats.models.r_inla import fit_in_r
+
+        return fit_in_r(observed, expected, covariates, graph, model)
+    if model.latent:
+        from rif_stats.models.spatial import fit_spatial
+
+        return fit_spatial(observed, expected, covariates, graph, model)
+    from rif_stats.models.poisson_gamma import fit_poisson_gamma
+
+    return fit_poisson_gamma(observed, expected, model.threshold)
+
+
+def _posterior_columns(posterior: Posterior) -> dict[str, Floats]:
+    risks = posterior.risks
+    values = [risks.mean, risks.sd, risks.lower95, risks.median, risks.upper95, risks.above_one, risks.exceedance]
+    for part in (posterior.residual, posterior.spatial):
+        values += [part.mean, part.lower95, part.upper95] if part else [np.full(risks.mean.size, np.nan)] * 3
+    return {name: np.where(np.isfinite(each), each, np.nan) for name, each in zip(POSTERIOR_COLUMNS, values, strict=True)}
+
+
+def _moran(values: Floats, graph: sparse.csr_array) -> Moran | None:
+    found = morans_i(values, graph)
+    return Moran(*found, math.erfc(found[1] / math.sqrt(2)) / 2) if found else None
+
+
+def _data_warnings(codes: list[str], observed: Floats, expected: Floats, graph: sparse.csr_array, model: Model) -> list[str]:
+    def named(numbers: Any) -> str:
+        return f"{counted(len(numbers), 'area')} ({quoted(codes[number] for number in numbers)})"
+
+    warnings = []
+    if (empty := np.flatnonzero(expected == 0)).size:
+        predicted = "" if model.name == "none" else ", and the smoothed risk is only a prediction"
+        warnings.append(f"No cases are expected in {named(empty)}: the ratio is undefined{predicted}.")
+    if (stranded := np.flatnonzero((expected == 0) & (observed > 0))).size:
+        cases = counted(observed[stranded].sum(), "case")
+        warnings.append(f"No risk takes account of {cases} in {named(stranded)} where none are expected.")
+    if (np.nan_to_num(observed) % 1 != 0).any():
+        warnings.append("Some counts are not whole numbers. They were used as they are, so limits are approximate.")
+    if model.spatial and (alone := islands(graph)).size:
+        warnings.append(f"No neighbours for {named(alone)}: the risk there is drawn towards the overall level only.")
+    if model.name != "none" and np.nansum(observed) < _FEW_CASES:
+        warnings.append(f"With only {counted(np.nansum(observed), 'case')}, the smoothed risks owe much to the prior.")
+    return warnings
+
+
+def _fit_warnings(posterior: Posterior, covariates: Floats, model: Model) -> list[str]:
+    warnings = []
+    if not posterior.converged:
+        warnings.append("The fit did not converge. Do not rely on the smoothed risks; try a PC prior or a simpler model.")
+    for name, values in zip(model.covariates, covariates.T, strict=True):
+        if posterior.fixed_effects[name].sd * np.ptp(values) > _LARGEST_SENSIBLE_LOG_RISK:
+            warnings.append(f'The data say next to nothing about the effect of "{name}". Do not rely on it.')
+    return warnings
