@@ -68,7 +68,9 @@ def shapes_of_areas(
     from rif_stats.projection import in_metres, local_crs
 
     file = layer.attributes.file
-    column = layer.attributes.require(id_field) if id_field else _identifier_field(layer.attributes, identifiers, findings)
+    column = (
+        layer.attributes.require(id_field) if id_field else _identifier_field(layer.attributes, identifiers, findings)
+    )
     boundaries = boundaries_from_layer(layer, column, findings)
     found = match_codes(identifiers, boundaries.codes, findings, file)
     if (found == UNMATCHED).any():

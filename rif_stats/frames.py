@@ -93,7 +93,9 @@ def _as_table(frame: pd.DataFrame, name: str) -> Table:
     return table_from_columns(name, {label: each.astype(object).where(each.notna()) for label, each in cells.items()})
 
 
-def _read(areas: pd.DataFrame, neighbours: pd.DataFrame | None, model: Model) -> tuple[Areas, sparse.csr_array, list[str]]:
+def _read(
+    areas: pd.DataFrame, neighbours: pd.DataFrame | None, model: Model
+) -> tuple[Areas, sparse.csr_array, list[str]]:
     findings = Findings()
     checked = areas_from_table(_as_table(areas, "areas"), model.covariates, findings)
     graph = no_neighbours(len(checked.codes))

@@ -86,7 +86,9 @@ class Summary:
         """Plain values for JSON, with None for whatever is undefined."""
 
         def defined(items: list[tuple[str, Any]]) -> dict[str, Any]:
-            return {key: None if isinstance(value, float) and not math.isfinite(value) else value for key, value in items}
+            return {
+                key: None if isinstance(value, float) and not math.isfinite(value) else value for key, value in items
+            }
 
         return asdict(self, dict_factory=defined)
 
@@ -112,7 +114,9 @@ def smooth_areas(areas: Areas, graph: sparse.csr_array, model: Model) -> Smoothi
     columns |= dict.fromkeys(POSTERIOR_COLUMNS, np.full(order.size, np.nan))
 
     warnings = _data_warnings(codes, given, expected, graph, model)
-    summary = Summary(model.name, model.engine, order.size, float(observed.sum()), float(expected.sum()), model.threshold)
+    summary = Summary(
+        model.name, model.engine, order.size, float(observed.sum()), float(expected.sum()), model.threshold
+    )
     summary = replace(summary, moran_before=_moran(ratio, graph))
     if gamma:
         shape = gamma.shape if math.isfinite(gamma.shape) else None
@@ -170,7 +174,9 @@ def _posterior_columns(posterior: Posterior) -> dict[str, Floats]:
     values = [risks.mean, risks.sd, risks.lower95, risks.median, risks.upper95, risks.above_one, risks.exceedance]
     for part in (posterior.residual, posterior.spatial):
         values += [part.mean, part.lower95, part.upper95] if part else [np.full(risks.mean.size, np.nan)] * 3
-    return {name: np.where(np.isfinite(each), each, np.nan) for name, each in zip(POSTERIOR_COLUMNS, values, strict=True)}
+    return {
+        name: np.where(np.isfinite(each), each, np.nan) for name, each in zip(POSTERIOR_COLUMNS, values, strict=True)
+    }
 
 
 def _moran(values: Floats, graph: sparse.csr_array) -> Moran | None:
@@ -178,7 +184,9 @@ def _moran(values: Floats, graph: sparse.csr_array) -> Moran | None:
     return Moran(*found, math.erfc(found[1] / math.sqrt(2)) / 2) if found else None
 
 
-def _data_warnings(codes: list[str], observed: Floats, expected: Floats, graph: sparse.csr_array, model: Model) -> list[str]:
+def _data_warnings(
+    codes: list[str], observed: Floats, expected: Floats, graph: sparse.csr_array, model: Model
+) -> list[str]:
     def named(numbers: Any) -> str:
         return f"{counted(len(numbers), 'area')} ({quoted(codes[number] for number in numbers)})"
 
@@ -187,21 +195,23 @@ def _data_warnings(codes: list[str], observed: Floats, expected: Floats, graph: 
         predicted = "" if model.name == "none" else ", and the smoothed risk is only a prediction"
         warnings.append(f"No cases are expected in {named(empty)}: the ratio is undefined{predicted}.")
     if (stranded := np.flatnonzero((expected == 0) & (observed > 0))).size:
-        cases = counted(observed[stranded].sum(), "case")
-        warnings.append(f"No risk takes account of {cases} in {named(stranded)} where none are expected.")
+        where = counted(stranded.size, "area")
+        warnings.append(f"There are cases in {where} where none are expected. No risk takes account of them.")
     if (np.nan_to_num(observed) % 1 != 0).any():
         warnings.append("Some counts are not whole numbers. They were used as they are, so limits are approximate.")
     if model.spatial and (alone := islands(graph)).size:
         warnings.append(f"No neighbours for {named(alone)}: the risk there is drawn towards the overall level only.")
     if model.name != "none" and np.nansum(observed) < _FEW_CASES:
-        warnings.append(f"With only {counted(np.nansum(observed), 'case')}, the smoothed risks owe much to the prior.")
+        warnings.append(f"With fewer than {_FEW_CASES} cases, the smoothed risks owe much to the prior.")
     return warnings
 
 
 def _fit_warnings(posterior: Posterior, covariates: Floats, model: Model) -> list[str]:
     warnings = []
     if not posterior.converged:
-        warnings.append("The fit did not converge. Do not rely on the smoothed risks; try a PC prior or a simpler model.")
+        warnings.append(
+            "The fit did not converge. Do not rely on the smoothed risks; try a PC prior or a simpler model."
+        )
     for name, values in zip(model.covariates, covariates.T, strict=True):
         if posterior.fixed_effects[name].sd * np.ptp(values) > _LARGEST_SENSIBLE_LOG_RISK:
             warnings.append(f'The data say next to nothing about the effect of "{name}". Do not rely on it.')

@@ -1,0 +1,1 @@
+"""The Celery worker: extraction, analysis, export and loading. It has no public Python names."""

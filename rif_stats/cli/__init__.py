@@ -1,11 +1,15 @@
 """The `rif-stats` command."""
 
-from rif_stats.cli import smooth
-from rif_stats.cli.terminal import application, run
-
-app = application("Small-area statistics on files. No database is needed.")
-app.command("smooth")(smooth.command)
+import gc
 
 
 def main() -> None:
-    run(app)
+    # Imports are most of a short run, and the collector would scan their objects again and again.
+    gc.set_threshold(500_000)
+    from rif_stats.cli.commands import app
+    from rif_stats.cli.terminal import run
+
+    try:
+        run(app)
+    finally:
+        gc.freeze()

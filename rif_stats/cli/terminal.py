@@ -61,7 +61,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
 
 
 @contextmanager
-def replacing(path: Path | None) -> Iterator[IO[bytes]]:
+def replacing(path: Path | None, *, private: bool = False) -> Iterator[IO[bytes]]:
     """Writes a file whole or not at all. With no path, it is standard output."""
     if path is None:
         yield sys.stdout.buffer
@@ -72,6 +72,7 @@ def replacing(path: Path | None) -> Iterator[IO[bytes]]:
         return
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
+        partial.touch(0o600 if private else 0o666)
         with partial.open("wb") as file:
             yield file
         partial.replace(path)

@@ -40,14 +40,18 @@ def summarise_effects(cumulants: Floats, weights: Floats) -> Effects:
 
 
 @compiled
-def _summarise(start: int, stop: int, cumulants: Floats, weights: Floats, mean: Floats, sd: Floats, out: Floats) -> None:
+def _summarise(
+    start: int, stop: int, cumulants: Floats, weights: Floats, mean: Floats, sd: Floats, out: Floats
+) -> None:
     shapes = np.empty((weights.size, 3))
     for row in range(start, stop):
         risk = 0.0
         for point in range(weights.size):
             centre, variance = cumulants[point, 0, row], max(cumulants[point, 1, row], 1e-24)
             deviation = math.sqrt(variance)
-            skewness = min(max(cumulants[point, 2, row] / (variance * deviation), -_LARGEST_SKEWNESS), _LARGEST_SKEWNESS)
+            skewness = min(
+                max(cumulants[point, 2, row] / (variance * deviation), -_LARGEST_SKEWNESS), _LARGEST_SKEWNESS
+            )
             bend = skewness / (3 + skewness * skewness / 5)
             bend = math.copysign(max(abs(bend), 1e-4), bend)
             lift = math.expm1(bend * bend / 2)

@@ -9,7 +9,7 @@ from rif_stats.arrays import Floats
 from rif_stats.inla.effects import summarise_effects
 from rif_stats.inla.integration import Rule, integrate
 from rif_stats.inla.marginals import summarise_risks
-from rif_stats.inla.posterior import FixedEffect, PartialRisks, Posterior, estimate
+from rif_stats.inla.posterior import Estimate, FixedEffect, PartialRisks, Posterior, estimate
 from rif_stats.inla.propagation import Conditional, Propagation
 from rif_stats.inla.terms import FixedEffects, Term
 
@@ -141,6 +141,4 @@ def _coefficients(state: Conditional) -> list[Floats]:
 def _fixed_effects(names: Sequence[str], cumulants: Floats, weights: Floats) -> dict[str, FixedEffect]:
     effects = summarise_effects(cumulants, weights)
     logs = np.array([effects.mean, effects.sd, effects.lower95, effects.median, effects.upper95])
-    with np.errstate(over="ignore"):
-        table = np.vstack([logs, np.exp(logs[[3, 2, 4]])])
-    return {name: FixedEffect(*map(float, column)) for name, column in zip(names, table.T, strict=True)}
+    return {name: FixedEffect.of(Estimate(*column)) for name, column in zip(names, logs.T.tolist(), strict=True)}

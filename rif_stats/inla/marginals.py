@@ -1,42 +1,17 @@
 """Summaries of each observation's risk: a mixture, over the integration points, of tilted densities."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
 from rif_stats.arrays import Floats, Integers
 from rif_stats.compiled import compiled, over_rows
+from rif_stats.inla.posterior import Criteria, Risks
 from rif_stats.inla.tilted import MOST_NODES, find_mode, node_spacing
 
 _NEGLIGIBLE = -13.0
 _PROBABILITIES = np.array([0.025, 0.5, 0.975])
-
-
-@dataclass(frozen=True)
-class Risks:
-    """The posterior of θ = exp(η). `exceedance` is P(θ > threshold)."""
-
-    mean: Floats
-    sd: Floats
-    lower95: Floats
-    median: Floats
-    upper95: Floats
-    above_one: Floats
-    exceedance: Floats
-
-
-@dataclass(frozen=True)
-class Criteria:
-    """DIC (Spiegelhalter et al. 2002), with the posterior mean of log θ plugged in, and WAIC (Watanabe 2010)."""
-
-    dic: float
-    mean_deviance: float
-    plug_in_deviance: float
-    p_d: float
-    waic: float
-    p_waic: float
 
 
 def summarise_risks(

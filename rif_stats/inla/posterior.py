@@ -1,11 +1,36 @@
 """What a fit returns, whichever engine made it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from rif_stats.arrays import Floats
-from rif_stats.inla.marginals import Criteria, Risks
+
+
+@dataclass(frozen=True)
+class Risks:
+    """The posterior of θ = exp(η). `exceedance` is P(θ > threshold)."""
+
+    mean: Floats
+    sd: Floats
+    lower95: Floats
+    median: Floats
+    upper95: Floats
+    above_one: Floats
+    exceedance: Floats
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """DIC (Spiegelhalter et al. 2002), with the posterior mean of log θ plugged in, and WAIC (Watanabe 2010)."""
+
+    dic: float
+    mean_deviance: float
+    plug_in_deviance: float
+    p_d: float
+    waic: float
+    p_waic: float
 
 
 @dataclass(frozen=True)
@@ -19,11 +44,19 @@ class Estimate:
 
 @dataclass(frozen=True)
 class FixedEffect(Estimate):
-    """A coefficient on the log scale, and the relative risk for one unit more of its covariate."""
+    """A coefficient on the log scale, and the relative risk for one unit more of its covariate.
 
-    relative_risk: float
-    relative_risk_lower95: float
-    relative_risk_upper95: float
+    The risks are undefined where they are too large for a number.
+    """
+
+    relative_risk: float | None
+    relative_risk_lower95: float | None
+    relative_risk_upper95: float | None
+
+    @classmethod
+    def of(cls, log: Estimate) -> "FixedEffect":
+        risks = (math.exp(value) if value < 700 else None for value in (log.median, log.lower95, log.upper95))
+        return cls(log.mean, log.sd, log.lower95, log.median, log.upper95, *risks)
 
 
 @dataclass(frozen=True)

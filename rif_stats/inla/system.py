@@ -46,7 +46,9 @@ class System:
         observation, products = _row_products(self.design)
 
         parts = [products, *structures, *constraints]
-        keys, numbers = np.unique(np.concatenate([row * size + column for row, column, _ in parts]), return_inverse=True)
+        keys, numbers = np.unique(
+            np.concatenate([row * size + column for row, column, _ in parts]), return_inverse=True
+        )
         slots = np.split(numbers, np.cumsum([part[2].size for part in parts])[:-1])
         self._rows, self._columns = keys // size, keys % size
         self._twice_off_diagonal = np.where(self._rows == self._columns, 1.0, 2.0)

@@ -75,12 +75,16 @@ def read_layer(path: Path, findings: Findings, options: LayerOptions, name: str 
         raise InputError(Problem(message, name, remedy="Add the .prj, or state the `crs`, such as EPSG:27700"))
     crs = parse_crs(options.crs or declared or "", name)
     if options.crs and declared and not crs.equals(parse_crs(declared, name), ignore_axis_order=True):
-        findings.note(Problem(f"read as {crs.name}, as stated, though the file says {parse_crs(declared, name).name}", name))
+        findings.note(
+            Problem(f"read as {crs.name}, as stated, though the file says {parse_crs(declared, name).name}", name)
+        )
     return Layer(table_from_columns(name, columns), shapely.force_2d(shapes), crs)
 
 
 def parse_crs(definition: str, name: str) -> CRS:
-    if re.search(r'(init|grids|file)\s*=\s*\S*[/\\]|PARAMETERFILE\[[^\]]*[/\\]|"PROJ4_GRIDS"', definition, re.IGNORECASE):
+    if re.search(
+        r'(init|grids|file)\s*=\s*\S*[/\\]|PARAMETERFILE\[[^\]]*[/\\]|"PROJ4_GRIDS"', definition, re.IGNORECASE
+    ):
         raise InputError(Problem("the coordinate system refers to another file", name, remedy="State its EPSG code"))
     try:
         crs = CRS.from_user_input(definition).to_2d()
@@ -127,7 +131,9 @@ def _through_gdal(path: Path, name: str, **options: object) -> _Raw:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            _check_count(pyogrio.read_info(path, layer=options.get("layer"), encoding=options.get("encoding"))["features"], name)
+            _check_count(
+                pyogrio.read_info(path, layer=options.get("layer"), encoding=options.get("encoding"))["features"], name
+            )
             meta, _, geometry, fields = pyogrio.raw.read(path, force_2d=True, **options)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
         raise InputError(Problem("the file is damaged, and its shapes cannot be read", name)) from error

@@ -28,7 +28,9 @@ def check_file(path: Path, name: str, largest: int | None = None) -> None:
     if size == 0:
         raise InputError(Problem("the file is empty", name))
     if size > largest:
-        raise InputError(Problem(f"the file has {size // MEGABYTE:,} MB; the limit is {largest // MEGABYTE:,} MB", name))
+        raise InputError(
+            Problem(f"the file has {size // MEGABYTE:,} MB; the limit is {largest // MEGABYTE:,} MB", name)
+        )
 
 
 def check_archive(path: Path, name: str, largest: int | None = None) -> None:

@@ -15,7 +15,9 @@ from rif_stats.errors import Findings
 from rif_stats.io.table import Column, Table
 
 _SPACES = " '’\u00a0\u202f\u2009"
-_UNKNOWN = r"(?i)|[<>≤≥~]=?\s*[\d.,]+|\*+|[-–—.:?xcsz]|\.\.+|\[[a-z]\]|#?n/?a|nan|null|none|missing|supp.*|withheld|unk.*"
+_UNKNOWN = (
+    r"(?i)|[<>≤≥~]=?\s*[\d.,]+|\*+|[-–—.:?xcsz]|\.\.+|\[[a-z]\]|#?n/?a|nan|null|none|missing|supp.*|withheld|unk.*"
+)
 _STATE_DECIMAL = 'Write the numbers without thousands separators, or state `decimal = "."` or `decimal = ","`'
 
 
@@ -106,7 +108,9 @@ def _decimal_mark(table: Table, column: Column, fits: dict[str, Flags], counts: 
         if len(elsewhere) == 1 and (thousands or mark in elsewhere):
             return elsewhere.pop()
         if counts and thousands:
-            findings.note(column.problem(doubtful[mark][column.codes], f'{{}}: "{mark}" was read as separating thousands'))
+            findings.note(
+                column.problem(doubtful[mark][column.codes], f'{{}}: "{mark}" was read as separating thousands')
+            )
             return table.usual_decimal
         if not thousands and not (counts and (bare.any() or mark == ",")):
             return mark

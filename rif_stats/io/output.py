@@ -26,6 +26,8 @@ def _as_text(values: pa.Array) -> pa.Array:
     text = values.cast(pa.string()).fill_null("")
     if pa.types.is_floating(values.type) or pa.types.is_integer(values.type):
         return text
-    text = pc.if_else(pc.match_substring_regex(text, r"^-\d+(\.\d+)?$"), text, pc.replace_substring_regex(text, _FORMULA, r"'\1"))
+    text = pc.if_else(
+        pc.match_substring_regex(text, r"^-\d+(\.\d+)?$"), text, pc.replace_substring_regex(text, _FORMULA, r"'\1")
+    )
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     return pc.if_else(pc.match_substring_regex(text, '[",;\t\r\n]'), quoted, text)

@@ -218,11 +218,14 @@ class _Reader:
                 self._check_rows(file.metadata.num_rows)
                 names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
                 batches = (
-                    [_parquet_text(array) for array in batch.columns] for batch in file.iter_batches(2**19, columns=names)
+                    [_parquet_text(array) for array in batch.columns]
+                    for batch in file.iter_batches(2**19, columns=names)
                 )
                 return replace(table_from_batches(self.name, names, batches, 1, "."), decimal=".")
         except (pa.ArrowException, OSError) as error:
-            raise InputError(Problem("the Parquet file is damaged, or has a column that is not text", self.name)) from error
+            raise InputError(
+                Problem("the Parquet file is damaged, or has a column that is not text", self.name)
+            ) from error
 
 
 def _parquet_text(array: pa.Array) -> pa.Array:
@@ -260,7 +263,9 @@ def _arrow_batches(path: Path, encoding: str, delimiter: str, skipped: int, widt
 
 def _swallows_rows(cell: str, delimiter: str) -> bool:
     """Whether a cell's later lines look like rows of the table rather than prose."""
-    return any(re.search(rf"{re.escape(delimiter)} ?[\d.,]+({re.escape(delimiter)}|$)", line) for line in cell.splitlines()[1:])
+    return any(
+        re.search(rf"{re.escape(delimiter)} ?[\d.,]+({re.escape(delimiter)}|$)", line) for line in cell.splitlines()[1:]
+    )
 
 
 def _open_quote(name: str, rows: tuple[int, ...]) -> Problem:

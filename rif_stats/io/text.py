@@ -43,7 +43,9 @@ def detect_encoding(path: Path, name: str, findings: Findings, stated: str | Non
                 findings.note(Problem(ASSUMED_WESTERN, name, remedy=STATE_ENCODING))
             return candidate
     message = f"the text is not valid {encoding or 'UTF-8 or Windows-1252'}"
-    raise InputError(Problem(message, name, rows=(line or 1,), remedy="Give the file's `encoding`, or save it as UTF-8"))
+    raise InputError(
+        Problem(message, name, rows=(line or 1,), remedy="Give the file's `encoding`, or save it as UTF-8")
+    )
 
 
 def read_text(path: Path, name: str, findings: Findings, stated: str | None = None) -> str:

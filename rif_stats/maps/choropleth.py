@@ -8,9 +8,12 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 
 from rif_stats.arrays import Flags, Floats, Objects
 from rif_stats.maps.classes import Classes
@@ -19,8 +22,19 @@ WIDTH_INCHES = 7.48
 INK = "#1d2733"
 _BORDER = "#5b6672"
 _MAP_INCHES = 5.5
+_FADED_STRENGTH = 0.4
 # Hatched and grey, so that none can be taken for an average risk.
 _BLANKS = {"No data": ("#c9cdd2", "////"), "No population": ("#c9cdd2", "...."), "Withheld": ("#8b939c", "xxxx")}
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Polygons' edges, or points, drawn over the map. One with a label is in the legend."""
+
+    shapes: Objects
+    label: str | None
+    colour: str
+    width: float
 
 
 @dataclass(frozen=True)
@@ -35,13 +49,17 @@ class Choropleth:
     legend: str
     blanks: dict[str, Flags] | None = None
     metres_per_unit: float = 1.0
+    faded: Flags | None = None
+    outlines: tuple[Outline, ...] = ()
+    grid: bool = False
+    credit: str = ""
 
 
 def draw_choropleth(content: Choropleth) -> Figure:
     west, south, east, north = shapely.total_bounds(content.shapes)
     pad = 0.02 * max(east - west, north - south)
     west, south, east, north = west - pad, south - 3 * pad, east + pad, north + pad
-    height = float(np.clip(_MAP_INCHES * (north - south) / (east - west), 3.0, 7.5))
+    height = float(np.clip(_MAP_INCHES * (north - south) / (east - west), 3.0, 6.5))
     title, subtitle = textwrap.fill(content.title, 72), textwrap.fill(content.subtitle, 118)
     title_inches = 0.22 * (title.count("\n") + 1)
     total = height + 0.45 + title_inches + 0.15 * (subtitle.count("\n") + 1)
@@ -53,8 +71,12 @@ def draw_choropleth(content: Choropleth) -> Figure:
     axes = figure.add_axes((0.025, 0.15 / total, _MAP_INCHES / WIDTH_INCHES, height / total))
     axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
     axes.set_axis_off()
+    if content.credit:
+        figure.text(0.975, 0.05 / total, content.credit, size=6, color=_BORDER, ha="right", parse_math=False)
+    if content.grid:
+        _grid(axes, content.metres_per_unit)
 
-    handles = _fill(axes, content)
+    handles = [*_fill(axes, content), *(handle for each in content.outlines for handle in _overlay(axes, each))]
     legend = figure.legend(
         handles=handles, title=textwrap.fill(content.legend, 22), loc="upper left", frameon=False, fontsize=8,
         bbox_to_anchor=(0.775, (0.15 + height) / total), title_fontproperties={"size": 8.5, "weight": "bold"},
@@ -65,7 +87,7 @@ def draw_choropleth(content: Choropleth) -> Figure:
     return figure
 
 
-def outlines(shapes: Objects) -> list[Path]:
+def paths_of(shapes: Objects) -> list[Path]:
     """One path for each shape, with its holes."""
     parts, shape_of_part = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
     rings, part_of_ring = shapely.get_rings(parts, return_index=True)
@@ -78,16 +100,30 @@ def outlines(shapes: Objects) -> list[Path]:
 
 
 def _fill(axes: Axes, content: Choropleth) -> list[Patch]:
-    paths, number = outlines(content.shapes), content.classes.of(content.values)
+    paths, number = paths_of(content.shapes), content.classes.of(content.values)
     width = float(np.clip(5 / math.sqrt(len(paths)), 0.02, 0.4))
 
     def add(chosen: Flags, colours: list[str], hatch: str | None = None) -> None:
         shown = [paths[each] for each in np.flatnonzero(chosen)]
-        axes.add_collection(PathCollection(shown, facecolors=colours, edgecolors=_BORDER, linewidths=width, hatch=hatch))
+        axes.add_collection(
+            PathCollection(shown, facecolors=colours, edgecolors=_BORDER, linewidths=width, hatch=hatch)
+        )
 
-    add(number >= 0, [content.classes.colours[each] for each in number[number >= 0]])
+    faded = np.zeros(number.size, bool) if content.faded is None else content.faded
+    # Mixed with white rather than made transparent, which PostScript cannot be.
+    pale = [to_hex(tuple(1 - _FADED_STRENGTH * (1 - np.array(to_rgb(colour))))) for colour in content.classes.colours]
+    add(
+        number >= 0,
+        np.where(faded, np.array(pale)[number], np.array(content.classes.colours)[number])[number >= 0].tolist(),
+    )
     entries = zip(content.classes.colours, content.classes.labels(), strict=True)
-    handles = [Patch(facecolor=colour, edgecolor=_BORDER, linewidth=0.3, label=label) for colour, label in entries][::-1]
+    handles = [Patch(facecolor=colour, edgecolor=_BORDER, linewidth=0.3, label=label) for colour, label in entries][
+        ::-1
+    ]
+    if faded.any():
+        handles.append(
+            Patch(facecolor=pale[-1], edgecolor=_BORDER, linewidth=0.3, label="paler: 95% interval\nincludes 1")
+        )
     remaining = number < 0
     for label, marked in (*(content.blanks or {}).items(), ("No data", np.ones(number.size, bool))):
         if (remaining & marked).any():
@@ -96,6 +132,34 @@ def _fill(axes: Axes, content: Choropleth) -> list[Patch]:
             handles.append(Patch(facecolor=colour, edgecolor=_BORDER, linewidth=0.3, hatch=hatch, label=label))
         remaining = remaining & ~marked
     return handles
+
+
+def _overlay(axes: Axes, outline: Outline) -> list[Line2D]:
+    points = shapely.get_dimensions(outline.shapes) == 0
+    if points.any():
+        style = {"marker": "^", "color": outline.colour, "markeredgecolor": "white", "markersize": 6, "linestyle": ""}
+        handle = axes.plot(*shapely.get_coordinates(outline.shapes).T, scalex=False, scaley=False, **style)[0]  # type: ignore[arg-type]
+    else:
+        edges = PathCollection(
+            paths_of(outline.shapes), facecolors="none", edgecolors=outline.colour, linewidths=outline.width
+        )
+        axes.add_collection(edges, autolim=False)
+        handle = Line2D([], [], color=outline.colour, linewidth=outline.width)
+    handle.set_label(outline.label)
+    return [handle] if outline.label else []
+
+
+def _grid(axes: Axes, metres_per_unit: float) -> None:
+    """Lines of the map's own grid, labelled in kilometres."""
+    (west, east), (south, north), kilometre = axes.get_xlim(), axes.get_ylim(), 1000 / metres_per_unit
+    for upright, low, high in ((True, west, east), (False, south, north)):
+        for value in MaxNLocator(5, steps=[1, 2, 5]).tick_values(low / kilometre, high / kilometre):
+            if low < (at := value * kilometre) < high:
+                (axes.axvline if upright else axes.axhline)(at, color="#aab2bb", linewidth=0.3)
+                place = (at, north) if upright else (west, at)
+                axes.annotate(
+                    f"{value:g}", place, (2, -1), textcoords="offset points", va="top", size=5.5, color=_BORDER
+                )
 
 
 def _scale_bar(axes: Axes, x: float, y: float, span: float, metres_per_unit: float) -> None:

@@ -30,6 +30,18 @@ class Classes:
 # Symmetric in the log and neutral at 1, in ColorBrewer's purple to orange, which colour-blind readers can order.
 RISK_CLASSES = Classes(
     (0.5, 0.67, 0.77, 0.87, 0.95, 1.05, 1.15, 1.3, 1.5, 2.0),
-    ("#2d004b", "#542788", "#8073ac", "#b2abd2", "#d8daeb", "#f7f7f7", "#fee0b6", "#fdb863", "#e08214", "#b35806", "#7f3b08"),
+    (
+        "#2d004b",
+        "#542788",
+        "#8073ac",
+        "#b2abd2",
+        "#d8daeb",
+        "#f7f7f7",
+        "#fee0b6",
+        "#fdb863",
+        "#e08214",
+        "#b35806",
+        "#7f3b08",
+    ),
 )
 PROBABILITY_CLASSES = Classes((0.05, 0.2, 0.8, 0.95), ("#5e3c99", "#b2abd2", "#f7f7f7", "#fdb863", "#e66101"))

@@ -8,9 +8,9 @@ from scipy.special import digamma, gammaln
 from rif_stats.arrays import Floats
 from rif_stats.inla.fit import effort_for, extra_poisson_variance
 from rif_stats.inla.integration import integrate
-from rif_stats.inla.marginals import Criteria, Risks, summarise_risks
+from rif_stats.inla.marginals import summarise_risks
 from rif_stats.inla.mode import Axis, Point
-from rif_stats.inla.posterior import PartialRisks, Posterior, estimate
+from rif_stats.inla.posterior import Criteria, PartialRisks, Posterior, Risks, estimate
 
 _PRIOR_RATE = 0.01
 

@@ -14,13 +14,12 @@ from rif_stats.arrays import Floats
 from rif_stats.errors import EngineError
 from rif_stats.inla.fit import INTERCEPT
 from rif_stats.inla.icar import icar_structure
-from rif_stats.inla.marginals import Criteria, Risks
-from rif_stats.inla.posterior import FixedEffect, PartialRisks, Posterior, estimate
+from rif_stats.inla.posterior import Criteria, FixedEffect, PartialRisks, Posterior, Risks, estimate
 from rif_stats.inla.priors import GammaPrior, PcPrior, Prior
 from rif_stats.models.choice import Model
 from rif_stats.r import bridge
 
-_SCRIPT = Path(bridge.__file__).with_name("fit_inla.R")
+SCRIPT = Path(bridge.__file__).with_name("fit_inla.R")
 _HYPERPARAMETERS = {
     "het": ("precision_unstructured",),
     "car": ("precision_spatial",),
@@ -30,19 +29,17 @@ _HYPERPARAMETERS = {
 _Sample = tuple[Floats, Floats]
 
 
-def what_is_missing() -> str | None:
-    return bridge.what_is_missing("INLA")
-
-
-def fit_in_r(observed: Floats, expected: Floats, covariates: Floats, graph: sparse.csr_array, model: Model) -> Posterior:
-    if missing := what_is_missing():
+def fit_in_r(
+    observed: Floats, expected: Floats, covariates: Floats, graph: sparse.csr_array, model: Model
+) -> Posterior:
+    if missing := bridge.what_is_missing("INLA"):
         raise EngineError(f"the engine r-inla cannot be used: {missing}")
     block = icar_structure(graph, scaled=model.scaled).block
     assert block.constraints is not None
-    entries, (prior, parameters) = block.structures[0].tocoo(), _prior_in_r(model.precision_prior)
+    entries, (prior, parameters) = block.structures[0].tocoo(), prior_in_r(model.precision_prior)
     component = block.constraints.T @ np.arange(1, block.constraints.shape[0] + 1)
     returned = bridge.call(
-        _SCRIPT,
+        SCRIPT,
         "fit_inla",
         {
             "model": model.name, "observed": observed, "expected": expected, "covariates": covariates,
@@ -64,13 +61,16 @@ def fit_in_r(observed: Floats, expected: Floats, covariates: Floats, graph: spar
     share = min(_spread(spatial) / _spread(residual), 1.0) if model.name in ("bym", "bym2") else None
     deviance, p_d, waic, p_waic = map(float, returned["criteria"])
     criteria = Criteria(deviance + p_d, deviance, deviance - p_d, p_d, waic, p_waic)
-    fixed = dict(zip((INTERCEPT, *model.covariates), map(_fixed_effect, _samples(returned, "fixed")), strict=True))
+    effects = (FixedEffect.of(estimate(*sample)) for sample in _samples(returned, "fixed"))
+    fixed = dict(zip((INTERCEPT, *model.covariates), effects, strict=True))
     risks = _risks(_samples(returned, "risk"), model.threshold)
     converged = bool(returned["status"][0] == 0)
-    return Posterior(risks, _partial(residual), _partial(spatial), criteria, fixed, hyperparameters, share, converged, 0)
+    return Posterior(
+        risks, _partial(residual), _partial(spatial), criteria, fixed, hyperparameters, share, converged, 0
+    )
 
 
-def _prior_in_r(prior: Prior) -> tuple[str, list[float]]:
+def prior_in_r(prior: Prior) -> tuple[str, list[float]]:
     if isinstance(prior, GammaPrior):
         return "loggamma", [prior.shape, prior.rate]
     if isinstance(prior, PcPrior):
@@ -109,8 +109,3 @@ def _partial(samples: list[_Sample]) -> PartialRisks | None:
 def _spread(samples: list[_Sample]) -> float:
     means, squares = np.array([[weights @ values, weights @ values**2] for values, weights in samples]).T
     return float(squares.mean() - means.mean() ** 2)
-
-
-def _fixed_effect(sample: _Sample) -> FixedEffect:
-    log = estimate(*sample)
-    return FixedEffect(*vars(log).values(), *map(float, np.exp([log.median, log.lower95, log.upper95])))

@@ -13,14 +13,17 @@ def main(script: str, function: str, given: str, returned: str) -> None:
     kinds = {"b": rinterface.BoolSexpVector, "i": rinterface.IntSexpVector, "f": rinterface.FloatSexpVector}
     with np.load(given) as arrays:
         arguments = {
-            name: kinds.get(array.dtype.kind, rinterface.StrSexpVector)(array.tolist()) for name, array in arrays.items()
+            name: kinds.get(array.dtype.kind, rinterface.StrSexpVector)(array.tolist())
+            for name, array in arrays.items()
         }
     try:
         rinterface.baseenv["source"](script)
         result = rinterface.globalenv[function](**arguments)
     except RRuntimeError as error:
         sys.exit(" ".join(str(error).split()))
-    np.savez(returned, allow_pickle=False, **{name: list(part) for name, part in zip(result.names, result, strict=True)})
+    np.savez(
+        returned, allow_pickle=False, **{name: list(part) for name, part in zip(result.names, result, strict=True)}
+    )
 
 
 if __name__ == "__main__":

@@ -1,0 +1,103 @@
+"""A finished study's results, as the small-count policy lets the user see them."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from fastapi.responses import Response
+
+from rif_server import audit
+from rif_server.api.context import Database, Me, SeenStudy
+from rif_server.api.tables import TABLE, Page
+from rif_server.db.catalogue import Geography
+from rif_server.documents import Record
+from rif_server.geography.selection import Drawn, Selection
+from rif_server.studies import symbology
+from rif_server.studies.extract_table import extract_page, extract_pieces
+from rif_server.studies.results import RESULTS, Results, plan_of
+from rif_server.studies.summary import StudySummary
+from rif_server.studies.types import parse_specification
+
+router = APIRouter(prefix="/studies/{study_id}", tags=["results"])
+Sex = Annotated[int | None, Query(ge=1, le=3, description="1 males, 2 females, 3 both.")]
+_EXTRACT_ROWS = 10_000
+
+
+class AreaView(Record):
+    """`positions` are rows of the level's list of areas."""
+
+    level: str
+    positions: tuple[int, ...]
+    bands: tuple[int, ...]
+    drawn: tuple[Drawn, ...]
+
+
+class StudyAreas(Record):
+    study_area: AreaView
+    comparison_area: AreaView
+
+
+@router.get("/summary")
+def get_summary(study: SeenStudy, actor: Me, session: Database) -> StudySummary:
+    """Captions, extract checks, losses, the fit of each model, warnings, and the list of tables."""
+    summary = Results(session, study, actor).summary
+    audit.record(session, actor, "results_read", f"study {study.id}", table="summary")
+    return summary
+
+
+@router.get("/results", **TABLE)
+def get_results(
+    study: SeenStudy,
+    actor: Me,
+    session: Database,
+    page: Page,
+    inv_id: int | None = None,
+    model: str | None = None,
+    genders: Sex = None,
+) -> Response:
+    """The main table: a row for each area or band, sex, model and investigation."""
+    return get_table(study, actor, session, page, RESULTS, inv_id, model, genders)
+
+
+@router.get("/tables/{name}", **TABLE)
+def get_table(
+    study: SeenStudy, actor: Me, session: Database, page: Page, name: str, inv_id: int | None = None, model: str | None = None,
+    genders: Sex = None,
+) -> Response:  # fmt: skip
+    """Any table that the summary lists."""
+    table = Results(session, study, actor).table(name, inv_id, model, genders)
+    audit.record(session, actor, "results_read", f"study {study.id}", table=name)
+    return page.answer(table)
+
+
+@router.get("/extract", **TABLE)
+def get_extract(study: SeenStudy, actor: Me, session: Database, page: Page) -> Response:
+    """At most 10,000 rows at a time. The export has it whole."""
+    Results(session, study, actor).require_extract()
+    pieces = extract_pieces(session, study.id, plan_of(study), banded=parse_specification(study.specification).banded)
+    rows, more = extract_page(pieces, page.offset, min(page.limit or _EXTRACT_ROWS, _EXTRACT_ROWS))
+    audit.record(session, actor, "results_read", f"study {study.id}", table="extract")
+    return page.answer_page(rows, None, more)
+
+
+@router.get("/areas")
+def get_areas(study: SeenStudy, session: Database) -> StudyAreas:
+    """The study and comparison areas as they were resolved, and the shapes that picked them."""
+    plan, levels = plan_of(study), session.get_one(Geography, study.geography_id).levels
+
+    def view(area: Selection) -> AreaView:
+        return AreaView(
+            level=levels[area.depth].name, positions=area.members.positions, bands=area.members.bands, drawn=area.drawn
+        )
+
+    return StudyAreas(study_area=view(plan.study_area), comparison_area=view(plan.comparison_area))
+
+
+@router.get("/maps")
+def get_maps(study: SeenStudy, actor: Me, session: Database) -> dict[symbology.Slot, symbology.Symbology]:
+    """The symbology that this user has kept with the study."""
+    return symbology.saved_maps(session, actor, study)
+
+
+@router.put("/maps/{slot}", status_code=204)
+def save_map(study: SeenStudy, slot: symbology.Slot, chosen: symbology.Symbology, actor: Me, session: Database) -> None:
+    symbology.save_map(session, actor, study, slot, chosen)

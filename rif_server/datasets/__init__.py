@@ -1,0 +1,1 @@
+"""Loaded populations, health data and covariates."""

@@ -1,0 +1,56 @@
+"""How counts are stored: one packed little-endian array for each year and run of 1,024 areas.
+
+A population or covariate block is a float64 matrix with a row for each area, and NaN for no data. A health
+block is a list of CASE records. Reading a national study this way takes about a second.
+"""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy.orm import Session
+
+from rif_server.db.connection import driver_connection
+from rif_stats.arrays import Floats, Integers
+
+AREAS_IN_A_BLOCK = 1024
+CASE = np.dtype([("area", "<i4"), ("stratum", "<i4"), ("diagnosis", "<i4"), ("count", "<f8")])
+
+# Year, block number, content.
+Block: TypeAlias = tuple[int, int, bytes]
+
+
+def matrix_blocks(year: int, matrix: Floats) -> Iterator[Block]:
+    for number, start in enumerate(range(0, len(matrix), AREAS_IN_A_BLOCK)):
+        part = matrix[start : start + AREAS_IN_A_BLOCK]
+        if not np.isnan(part).all():
+            yield year, number, part.astype("<f8").tobytes()
+
+
+def case_blocks(year: int, cases: NDArray[Any]) -> Iterator[Block]:
+    """The records must be in the order of their areas."""
+    numbers, starts = np.unique(cases["area"] // AREAS_IN_A_BLOCK, return_index=True)
+    for number, part in zip(numbers.tolist(), np.split(cases, starts[1:]), strict=False):
+        yield year, number, part.tobytes()
+
+
+def read_matrix(session: Session, dataset_id: int, year: int, areas: Integers, width: int) -> Floats:
+    """A row for each of these areas, whose positions must be ascending."""
+    matrix = np.full((areas.size, width), np.nan)
+    for number, content in _fetch(session, dataset_id, year, areas):
+        first = number * AREAS_IN_A_BLOCK
+        start, stop = np.searchsorted(areas, [first, first + AREAS_IN_A_BLOCK])
+        matrix[start:stop] = np.frombuffer(content, "<f8").reshape(-1, width)[areas[start:stop] - first]
+    return matrix
+
+
+def read_cases(session: Session, dataset_id: int, year: int, areas: Integers) -> NDArray[Any]:
+    """The records of every block that holds one of these areas."""
+    return np.frombuffer(b"".join(content for _, content in _fetch(session, dataset_id, year, areas)), CASE)
+
+
+def _fetch(session: Session, dataset_id: int, year: int, areas: Integers) -> list[tuple[int, bytes]]:
+    numbers = np.flatnonzero(np.bincount(areas // AREAS_IN_A_BLOCK)).tolist()
+    query = "SELECT block, content FROM data_blocks WHERE dataset_id = %s AND year = %s AND block = ANY(%s) ORDER BY 1"
+    return driver_connection(session).execute(query, [dataset_id, year, numbers], binary=True).fetchall()

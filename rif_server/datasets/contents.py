@@ -1,0 +1,86 @@
+"""What each kind of data set records about itself. These are stored, so fields may be added but not changed."""
+
+from typing import Literal, TypeAlias
+
+from pydantic import Field
+
+from rif_server.datasets.strata import Strata
+from rif_server.documents import Document, Record
+
+Revision: TypeAlias = Literal[9, 10]
+# The year of a covariate that does not change.
+EVERY_YEAR = 0
+
+
+class Contents(Record):
+    """`cautions` are repeated in every study that reads the data set."""
+
+    description: str = ""
+    cautions: tuple[str, ...] = ()
+
+
+class PopulationContents(Contents):
+    depth: int
+    years: tuple[int, ...]
+    strata: Strata
+    total: float
+
+
+class Diagnosis(Record):
+    """The codes of a record, without dots, in order. Most records have one."""
+
+    revision: Revision | None
+    codes: tuple[str, ...]
+
+
+class HealthContents(Contents):
+    """`gaps` lists, by year, the areas with no data, which is not the same as no cases."""
+
+    theme: str
+    depth: int
+    years: tuple[int, ...]
+    strata: Strata
+    diagnoses: tuple[Diagnosis, ...]
+    revisions: dict[int, tuple[Revision, ...]]
+    gaps: dict[int, tuple[int, ...]]
+
+
+class Variable(Record):
+    """A categorical variable is stored as positions in `categories`. `numeric` says that these are numbers too."""
+
+    name: str
+    description: str
+    categories: tuple[str, ...] | None
+    numeric: bool
+
+
+class CovariateContents(Contents):
+    depth: int
+    years: tuple[int, ...]
+    variables: tuple[Variable, ...]
+
+
+class CodeGroupContents(Contents):
+    title: str
+    icd9: tuple[str, ...]
+    icd10: tuple[str, ...]
+
+
+class Title(Record):
+    """A code, or a range of them such as a chapter."""
+
+    code: str
+    title: str
+    parent: str | None
+
+
+class TitleContents(Contents):
+    revision: Revision
+    titles: tuple[Title, ...]
+
+
+class SmallCounts(Document):
+    """Counts from 1 to one less than `below` are withheld, so 0 withholds nothing."""
+
+    below: int = Field(5, ge=0, le=1000)
+    show_smoothed: bool = False

@@ -1,0 +1,64 @@
+"""The strata that counts are held in: sex × age band × the categories of any covariates in the table."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+
+from rif_server.documents import Record
+from rif_stats.arrays import Floats
+
+MALES, FEMALES, BOTH = 1, 2, 3
+SEX_NAMES = {MALES: "males", FEMALES: "females", BOTH: "both sexes"}
+
+# Both ends are included. No upper end means "and over".
+AgeBand: TypeAlias = tuple[int, int | None]
+ALL_AGES: AgeBand = (0, None)
+# An upper end such as 120 or 255 is a way of writing "and over".
+OPEN_ENDED_FROM = 110
+
+
+def age_label(band: AgeBand) -> str:
+    low, high = band
+    return (
+        "all ages" if band == ALL_AGES else f"{low}+" if high is None else str(low) if low == high else f"{low}-{high}"
+    )
+
+
+class Strata(Record):
+    """Data not split by sex have the one sex BOTH."""
+
+    sexes: tuple[int, ...]
+    ages: tuple[AgeBand, ...]
+    covariates: tuple[tuple[str, tuple[str, ...]], ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.sexes), len(self.ages), *(len(categories) for _, categories in self.covariates)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return [name for name, _ in self.covariates]
+
+    def collapse(self, counts: Floats, coarser: "Strata") -> Floats:
+        """Sums rows of counts into coarser strata. Sexes and ages that those lack are left out."""
+        if coarser == self:
+            return counts
+        cells = counts.reshape(-1, *self.shape)
+        dropped = [3 + n for n, name in enumerate(self.covariate_names) if name not in coarser.covariate_names]
+        cells = cells.sum(axis=tuple(dropped)) if dropped else cells
+        if coarser.sexes == (BOTH,):
+            cells = cells.sum(axis=1, keepdims=True)
+        elif coarser.sexes != self.sexes:
+            cells = cells[:, [self.sexes.index(sex) for sex in coarser.sexes]]
+        if coarser.ages != self.ages:
+            within = [
+                [n for n, (age, _) in enumerate(self.ages) if low <= age and (high is None or age <= high)]
+                for low, high in coarser.ages
+            ]
+            cells = np.stack([cells[:, :, bands].sum(axis=2) for bands in within], axis=2)
+        return cells.reshape(len(counts), coarser.size)

@@ -1,0 +1,1 @@
+"""Loaded geographies: their hierarchy, shapes, tiles and selections."""

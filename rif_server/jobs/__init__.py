@@ -1,0 +1,1 @@
+"""Background jobs. Their state is in PostgreSQL; Redis carries only their ids."""

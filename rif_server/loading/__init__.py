@@ -1,0 +1,1 @@
+"""From a manifest and its files to the database."""

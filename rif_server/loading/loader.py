@@ -1,0 +1,232 @@
+"""Loads a manifest: everything is read and checked first, and then written in one transaction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from sqlalchemy import Connection, func, select
+from sqlalchemy.orm import Session
+
+from rif_server import audit
+from rif_server.accounts.access import OPERATOR, Actor
+from rif_server.datasets import catalogue
+from rif_server.datasets.blocks import read_matrix
+from rif_server.datasets.contents import PopulationContents
+from rif_server.db.catalogue import Dataset, Geography
+from rif_server.db.migrate import require_current
+from rif_server.documents import pick
+from rif_server.geography.hierarchy import Hierarchy, hierarchy_of
+from rif_server.loading import writer
+from rif_server.loading.codes import prepare_code_group, prepare_titles
+from rif_server.loading.covariates import prepare_covariates
+from rif_server.loading.geography import PreparedGeography, prepare_geography
+from rif_server.loading.health import prepare_health
+from rif_server.loading.manifest import Manifest, read_manifest
+from rif_server.loading.population import Denominator, prepare_population
+from rif_server.loading.prepared import PreparedDataset
+from rif_server.loading.report import Item, LevelReport, LoadReport
+from rif_server.loading.sources import Sources
+from rif_stats.errors import Findings, InputError, Problem, quoted
+from rif_stats.neighbours import islands
+
+Progress = Callable[[str, float], None]
+_LOCK = 0x52494602
+
+
+def load_manifest(manifest: str | PathLike[str], connection: Connection, *, dry_run: bool = False) -> LoadReport:
+    """Loads a manifest in the connection's transaction, which the caller commits. In Alembic, pass `op.get_bind()`.
+
+    Raises `rif_stats.InputError`, with every problem found, before anything is written. Print the report to read it.
+    """
+    require_current(connection)
+    with Session(connection, join_transaction_mode="create_savepoint") as session:
+        report = load(Path(manifest), session, dry_run=dry_run)
+        session.commit()
+    return report
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    geography: PreparedGeography | None
+    datasets: list[PreparedDataset]
+
+
+def load(
+    path: Path,
+    session: Session | None,
+    *,
+    dry_run: bool,
+    actor: Actor = OPERATOR,
+    confined: Path | None = None,
+    progress: Progress = lambda stage, share: None,
+) -> LoadReport:
+    """A dry run of a manifest that refers to nothing already loaded needs no session."""
+    findings, sources = Findings(), Sources(path.resolve().parent, confined)
+    manifest = read_manifest(path, findings)
+    if session and not dry_run:
+        session.execute(select(func.pg_advisory_xact_lock(_LOCK)))
+    prepared = _prepare(manifest, sources, session, findings, progress)
+    if session:
+        _check_names(session, manifest, prepared, findings)
+    findings.raise_problems()
+
+    items = [Item(kind=each.kind, name=each.name, account=each.account) for each in prepared.datasets]
+    if geography := prepared.geography:
+        levels = tuple(
+            LevelReport(
+                name=each.areas.name,
+                areas=each.shapes.size,
+                neighbour_pairs=each.graph.nnz // 2,
+                islands=islands(each.graph).size,
+            )
+            for each in geography.levels
+        )
+        items.insert(0, Item(kind="geography", name=geography.entry.name, levels=levels))
+    if session and not dry_run:
+        progress("Writing to the database", 0.85)
+        versions = _write(session, manifest, prepared, findings)
+        items = [
+            item.model_copy(update={"outcome": "loaded" if new else "unchanged", "version": version})
+            for item, (version, new) in zip(items, versions, strict=True)
+        ]
+        loaded = {item.name: item.version for item in items if item.outcome == "loaded"}
+        audit.record(session, actor, "load", path.name, versions=loaded, checksums=sources.checksums)
+    return LoadReport(items=tuple(items), notes=tuple(findings.notes), checksums=sources.checksums)
+
+
+def is_self_contained(path: Path) -> bool:
+    manifest = read_manifest(path, Findings())
+    populations = {entry.name.casefold() for entry in manifest.populations}
+    own_areas = manifest.geography is None or bool(manifest.geography.levels)
+    return own_areas and all(entry.population.casefold() in populations for entry in manifest.health)
+
+
+def _prepare(
+    manifest: Manifest, sources: Sources, session: Session | None, findings: Findings, progress: Progress
+) -> _Prepared:
+    datasets, geography = [], None
+    for group in manifest.code_groups:
+        with findings.collecting():
+            datasets.append(prepare_code_group(group))
+    for titles in manifest.icd_titles:
+        with findings.collecting():
+            datasets.append(prepare_titles(titles, sources, findings))
+    if manifest.geography is None:
+        return _Prepared(None, datasets)
+
+    hierarchy: Hierarchy | None = None
+    progress(f"Reading the geography {manifest.geography.name}", 0.02)
+    with findings.collecting():
+        if manifest.geography.levels:
+            geography = prepare_geography(manifest.geography, sources, findings)
+            hierarchy, layout = geography.hierarchy, geography.layout
+        elif session:
+            stored = pick(manifest.geography.name, catalogue.current_geographies(session), "loaded geography")
+            hierarchy, layout = hierarchy_of(session, stored), stored.layout
+    if hierarchy is None:
+        return _Prepared(None, datasets)
+
+    total = len(manifest.populations) + len(manifest.health) + len(manifest.covariates)
+    shares = iter(np.linspace(0.3, 0.85, total, endpoint=False).tolist())
+    denominators: dict[str, Denominator | None] = {}
+    for population in manifest.populations:
+        progress(f"Reading {population.file}", next(shares))
+        denominators[population.name.casefold()] = None
+        with findings.collecting():
+            dataset, denominators[population.name.casefold()] = prepare_population(
+                population, sources, hierarchy, layout, findings
+            )
+            datasets.append(dataset)
+    for health in manifest.health:
+        progress(f"Reading {health.file}", next(shares))
+        with findings.collecting():
+            if session and health.population.casefold() not in denominators:
+                denominators[health.population.casefold()] = _stored_population(
+                    session, health.population, hierarchy, layout
+                )
+            if denominator := denominators[health.population.casefold()]:
+                datasets.append(prepare_health(health, sources, hierarchy, denominator, findings))
+    for covariates in manifest.covariates:
+        progress(f"Reading {covariates.file}", next(shares))
+        with findings.collecting():
+            datasets.append(prepare_covariates(covariates, sources, hierarchy, layout, findings))
+    return _Prepared(geography, datasets)
+
+
+def _stored_population(session: Session, name: str, hierarchy: Hierarchy, layout: str) -> Denominator:
+    fitting = {
+        key: each for key, each in catalogue.current_datasets(session, "population").items() if each.layout == layout
+    }
+    dataset = pick(name, fitting, "population for these areas called")
+    contents = catalogue.contents_of(dataset, PopulationContents)
+    areas = np.arange(hierarchy.size(contents.depth))
+    return Denominator(
+        dataset.name,
+        dataset.fingerprint,
+        contents,
+        lambda year: read_matrix(session, dataset.id, year, areas, contents.strata.size),
+    )
+
+
+def _by_folded_name(session: Session) -> dict[str, Dataset]:
+    return {name.casefold(): dataset for name, dataset in catalogue.current_datasets(session).items()}
+
+
+def _check_names(session: Session, manifest: Manifest, prepared: _Prepared, findings: Findings) -> None:
+    """Grants go by a data set's name, so a name cannot pass to another kind of data or another geography."""
+    stored = _by_folded_name(session)
+    for each in prepared.datasets:
+        previous = stored.get(each.name.casefold())
+        elsewhere = (
+            previous
+            and previous.geography
+            and manifest.geography
+            and previous.geography.casefold() != manifest.geography.name.casefold()
+        )
+        if previous and (previous.kind != each.kind or elsewhere):
+            owner = f"{previous.kind} data" + (f" of {previous.geography}" if previous.geography else "")
+            raise InputError(
+                *findings.problems, Problem(f'the name "{each.name}" is taken by {owner}', remedy="Choose another")
+            )
+
+
+def _write(session: Session, manifest: Manifest, prepared: _Prepared, findings: Findings) -> list[tuple[int, bool]]:
+    """Each item's version, and whether it is new."""
+    versions = []
+    geography: Geography | None = None
+    if manifest.geography:
+        name = manifest.geography.name.casefold()
+        geography = next(
+            (each for key, each in catalogue.current_geographies(session).items() if key.casefold() == name), None
+        )
+    if prepared.geography:
+        new = geography is None or geography.fingerprint != prepared.geography.fingerprint
+        if geography is None or new:
+            geography = writer.write_geography(session, prepared.geography, geography)
+        versions.append((geography.version, new))
+
+    stored = _by_folded_name(session)
+    for each in prepared.datasets:
+        previous = stored.get(each.name.casefold())
+        population = stored[each.population.casefold()] if each.population else None
+        stored[each.name.casefold()] = dataset = writer.write_dataset(
+            session, each, previous, geography if each.rests_on else None, population
+        )
+        versions.append((dataset.version, dataset is not previous))
+
+    ours = [each for each in stored.values() if geography and each.geography == geography.name]
+    if stale := [each.name for each in ours if geography and each.layout != geography.layout]:
+        findings.note(
+            Problem(f"the areas have changed, so new studies cannot use {quoted(stale, 20)}", remedy="Load them again")
+        )
+    newest = {each.id for each in ours}
+    if behind := [each.name for each in ours if each.population_id and each.population_id not in newest]:
+        findings.note(
+            Problem(
+                f"{quoted(behind, 20)} still use the version of the population that they were loaded with",
+                remedy="Load them again",
+            )
+        )
+    return versions

@@ -1,0 +1,1 @@
+"""Private PostgreSQL and Redis, and the worker process."""

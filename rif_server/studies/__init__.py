@@ -1,0 +1,1 @@
+"""Studies, from their specification to their stored results."""

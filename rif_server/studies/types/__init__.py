@@ -1,0 +1,23 @@
+"""The types of study: each is one variant of the specification."""
+
+from typing import Annotated, TypeAlias
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from rif_server.documents import explain
+from rif_server.studies.types.disease_mapping import DiseaseMapping
+from rif_server.studies.types.risk_analysis import RiskAnalysis
+from rif_stats.errors import InputError
+
+Specification: TypeAlias = Annotated[DiseaseMapping | RiskAnalysis, Field(discriminator="type")]
+
+_adapter: TypeAdapter[Specification] = TypeAdapter(Specification)
+
+
+def parse_specification(content: object, file: str | None = None) -> Specification:
+    if isinstance(content, dict):
+        content = {"type": "disease_mapping", **content}
+    try:
+        return _adapter.validate_python(content)
+    except ValidationError as error:
+        raise InputError(*explain(({**each, "loc": each["loc"][1:]} for each in error.errors()), file)) from None

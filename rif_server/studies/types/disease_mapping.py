@@ -1,0 +1,58 @@
+"""A disease mapping study: a risk for each area."""
+
+from functools import cache
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rif_server.documents import Document, Name
+from rif_server.settings import Settings
+from rif_server.studies.plan import Plan
+from rif_server.studies.specification import LowerCase, Positive, PriorEntry, StudyBase
+from rif_stats.errors import InputError
+from rif_stats.models.choice import Engine, Model, ModelName
+from rif_stats.r.bridge import what_is_missing
+
+
+class SpatialModel(Document):
+    """`covariates` are fitted as fixed effects. `sensitivity` refits under five priors, or under those listed."""
+
+    name: Annotated[ModelName, LowerCase]
+    scaled: bool = True
+    prior: PriorEntry | None = None
+    covariates: tuple[Name, ...] = Field((), max_length=20)
+    engine: Engine = "builtin"
+    sensitivity: bool | Annotated[tuple[PriorEntry, ...], Field(max_length=10)] = False
+
+    def model(self, threshold: float = 1.0) -> Model:
+        names = tuple(name.upper() for name in self.covariates)
+        return Model(self.name, self.scaled, self.prior.prior() if self.prior else None, names, threshold, self.engine)
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if not self.model().latent and self.sensitivity:
+            raise ValueError(f'the model "{self.name}" has no prior on a precision to vary')
+        return self
+
+
+class DiseaseMapping(StudyBase):
+    type: Literal["disease_mapping"]
+    models: tuple[SpatialModel, ...] = Field((), max_length=8)
+    threshold: Positive = 1.0
+
+    def regressors(self) -> list[str]:
+        return sorted({name for entry in self.models for name in entry.model().covariates})
+
+    def review(self, plan: Plan, settings: Settings) -> list[str]:
+        if any(entry.engine == "r-inla" for entry in self.models) and (missing := r_inla_lacks()):
+            raise InputError(f"the engine r-inla cannot be used: {missing}")
+        return []
+
+    def seconds(self, plan: Plan) -> float:
+        fits = sum((6 if entry.sensitivity else 1) * (1 if entry.engine == "builtin" else 10) for entry in self.models)
+        return 3 * fits * len(plan.investigations) * (0.3 + len(plan.study_area.members.positions) / 4000)
+
+
+@cache
+def r_inla_lacks() -> str | None:
+    return what_is_missing("INLA")

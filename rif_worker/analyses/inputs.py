@@ -1,0 +1,92 @@
+"""What an analysis is given, and what it gives back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sqlalchemy.orm import Session
+
+from rif_server.datasets.strata import SEX_NAMES
+from rif_server.db.catalogue import Geography
+from rif_server.geography.hierarchy import hierarchy_of, read_graph
+from rif_server.studies.plan import Plan
+from rif_server.studies.specification import StudyBase
+from rif_server.studies.standardisation import Counts
+from rif_server.studies.summary import Fit, ModelInfo, TableInfo
+from rif_stats.arrays import Floats, Integers
+from rif_stats.neighbours import subgraph
+from rif_worker.running import Run
+
+Kind = TypeVar("Kind", bound=StudyBase)
+Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Inputs(Generic[Kind]):
+    """One investigation. `progress` takes a stage and the share of this analysis that is done."""
+
+    run: Run
+    session: Session
+    study: Kind
+    plan: Plan
+    counts: Counts
+    progress: Callable[[str, float], None]
+
+    @cached_property
+    def geography(self) -> Geography:
+        return self.session.get_one(Geography, self.plan.geography_id)
+
+    @cached_property
+    def positions(self) -> Integers:
+        return np.array(self.plan.study_area.members.positions)
+
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        """The study's areas: `area_id` and `name`."""
+        level = hierarchy_of(self.session, self.geography).levels[self.plan.study_area.depth]
+        return pd.DataFrame(
+            {
+                "area_id": np.array(level.codes, object)[self.positions],
+                "name": np.array(level.names, object)[self.positions],
+            }
+        )
+
+    @cached_property
+    def centroids(self) -> Floats:
+        return hierarchy_of(self.session, self.geography).levels[self.plan.study_area.depth].centroids[self.positions]
+
+    @cached_property
+    def graph(self) -> sparse.csr_array:
+        """Neighbours outside the study are dropped."""
+        return subgraph(read_graph(self.session, self.geography.levels[self.plan.study_area.depth]), self.positions)
+
+    def side_by_side(self, stage: str, calls: Sequence[Callable[[], Outcome]]) -> list[Outcome]:
+        def done(count: int) -> None:
+            self.progress(f"{stage} ({count} of {len(calls)} done)", count / len(calls))
+
+        return self.run.side_by_side(calls, done)
+
+
+@dataclass
+class Analysis:
+    """Every analysis has a table called `results`. The column `inv_id` is added to each table."""
+
+    models: list[ModelInfo] = field(default_factory=list)
+    tables: list[tuple[TableInfo, pd.DataFrame]] = field(default_factory=list)
+    fits: list[Fit] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def warn_of_fits(self, said: Sequence[tuple[str, int, Sequence[str]]]) -> None:
+        """Takes each fit's model, sex and warnings, and says each warning once, with the fits that it is about."""
+        for text in dict.fromkeys(text for *_, texts in said for text in texts):
+            about = [(model, sex) for model, sex, texts in said if text in texts]
+            models, sexes = (list(dict.fromkeys(part)) for part in zip(*about, strict=True))
+            scope = [
+                *(models if len(models) < len({each[0] for each in said}) else []),
+                *(map(SEX_NAMES.__getitem__, sexes) if len(sexes) < len({each[1] for each in said}) else []),
+            ]
+            self.warnings.append(f"For {', '.join(scope)}: {text[0].lower()}{text[1:]}" if scope else text)

@@ -1,0 +1,147 @@
+"""Writes layers as GeoJSON, GeoPackage and shapefile, and a style for each map."""
+
+import io
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pyogrio.raw
+import shapely
+
+from rif_server.studies.fields import FIELDS
+from rif_stats import projection
+from rif_stats.arrays import Objects
+from rif_worker.export.bundle import SEX_IN_FILE_NAMES, Archive, Bundle
+from rif_worker.export.chapters.base import BaseChapter, MapChoice
+
+_SLD, _OGC = "http://www.opengis.net/sld", "http://www.opengis.net/ogc"
+
+
+def layer_name(choice: MapChoice) -> str:
+    year = f"_{choice.year}" if choice.year else ""
+    return f"results_inv{choice.investigation.inv_id}_{choice.model}_{SEX_IN_FILE_NAMES[choice.genders]}{year}"
+
+
+def write_gis(archive: Archive, bundle: Bundle, chapter: BaseChapter, maps: dict[str, MapChoice]) -> None:
+    """Each sex has a layer of its own, so that no area lies on top of itself and a style needs no filter."""
+    study, comparison = bundle.plan.study_area, bundle.plan.comparison_area
+    degrees = _in_degrees(bundle, bundle.shapes)
+    _write_layer(
+        archive, bundle, "study_area", bundle.areas.assign(band_id=study.members.bands), bundle.shapes, degrees
+    )
+    _write_layer(
+        archive,
+        bundle,
+        "comparison_area",
+        bundle.areas_of(comparison),
+        bundle.shapes_of(comparison.depth, comparison.members.positions),
+    )
+    _write_layer(archive, bundle, "second_level", *bundle.second_level)
+    every = [
+        MapChoice(investigation, model.label, sex, "")
+        for investigation in bundle.results.summary.investigations
+        for model in investigation.models
+        for sex in investigation.genders
+    ]
+    for name, choice in {layer_name(choice): choice for choice in (*every, *maps.values())}.items():
+        table = chapter.by_area(choice.investigation, choice.model, choice.genders, choice.year)
+        _write_layer(archive, bundle, name, table, bundle.shapes, degrees)
+    for stem, choice in maps.items():
+        archive.add(f"gis/styles/{stem}.sld", _style(choice, choice.field))
+        archive.add(f"gis/shapefiles/{stem}.sld", _style(choice, FIELDS[choice.field].short))
+
+
+def _in_degrees(bundle: Bundle, shapes: Objects) -> Objects:
+    return shapely.orient_polygons(projection.split_at_antimeridian(projection.in_degrees(shapes, bundle.crs)))
+
+
+def _write_layer(
+    archive: Archive, bundle: Bundle, name: str, table: pd.DataFrame, shapes: Objects, degrees: Objects | None = None
+) -> None:
+    table = table[[column for column in table.columns if column in FIELDS]]
+    archive.columns[f"gis/{name}"] = list(table.columns)
+    degrees = _in_degrees(bundle, shapes) if degrees is None else degrees
+    with archive.open(f"gis/{name}.geojson") as file:
+        geometries = shapely.to_geojson(shapely.transform(degrees, lambda points: points.round(7)))
+        properties = table.to_json(orient="records", lines=True, double_precision=12).split("\n")
+        file.write(b'{"type":"FeatureCollection","features":[\n')
+        for number, (geometry, empty, own) in enumerate(
+            zip(geometries, shapely.is_empty(degrees), properties, strict=False)
+        ):
+            feature = f'{{"type":"Feature","properties":{own},"geometry":{"null" if empty else geometry}}}\n'
+            file.write(f"{',' if number else ''}{feature}".encode())
+        file.write(b"]}\n")
+
+    columns = [
+        each.to_numpy() if each.dtype.kind in "fib" else each.to_numpy(object, na_value=None)
+        for _, each in table.items()
+    ]
+    geometry = np.where(shapely.is_empty(shapes), None, shapely.to_wkb(shapes))
+    options = {
+        "crs": bundle.crs.to_wkt(),
+        "geometry_type": "MultiPolygon",
+        "promote_to_multi": True,
+        "encoding": "UTF-8",
+    }
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        # GDAL warns when it rounds a number to the width of a shapefile's field.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        pyogrio.raw.write(
+            f"{folder}/{name}.gpkg",
+            geometry,
+            columns,
+            list(table.columns),
+            dataset_options={"VERSION": "1.2"},
+            **options,
+        )
+        pyogrio.raw.write(
+            f"{folder}/{name}.shp", geometry, columns, [FIELDS[column].short for column in table.columns], **options
+        )
+        for path in sorted(Path(folder).iterdir()):
+            with (
+                path.open("rb") as source,
+                archive.open(f"gis/{'' if path.suffix == '.gpkg' else 'shapefiles/'}{path.name}") as file,
+            ):
+                shutil.copyfileobj(source, file)
+
+
+def _style(choice: MapChoice, attribute: str) -> bytes:
+    """Styled Layer Descriptor 1.0."""
+
+    def add(parent: ElementTree.Element, tag: str, text: str | None = None, **attributes: str) -> ElementTree.Element:
+        child = ElementTree.SubElement(parent, tag, attributes)
+        child.text = text
+        return child
+
+    def rule(title: str, colour: str, tests: list[tuple[str, float | None]]) -> None:
+        own = add(rules, "Rule")
+        add(own, "Title", title)
+        condition = add(own, "ogc:Filter") if tests else own
+        condition = add(condition, "ogc:And") if len(tests) > 1 else condition
+        for test, value in tests:
+            add(comparison := add(condition, f"ogc:PropertyIs{test}"), "ogc:PropertyName", attribute)
+            if value is not None:
+                add(comparison, "ogc:Literal", repr(value))
+        add(add(symbol := add(own, "PolygonSymbolizer"), "Fill"), "CssParameter", colour, name="fill")
+        add(stroke := add(symbol, "Stroke"), "CssParameter", "#5b6672", name="stroke")
+        add(stroke, "CssParameter", "0.2", name="stroke-width")
+
+    root = ElementTree.Element("StyledLayerDescriptor", {"version": "1.0.0", "xmlns": _SLD, "xmlns:ogc": _OGC})
+    add(layer := add(root, "NamedLayer"), "Name", layer_name(choice))
+    add(style := add(layer, "UserStyle"), "Title", FIELDS[choice.field].label)
+    rules, classes = add(style, "FeatureTypeStyle"), choice.shown_classes
+    edges = [None, *classes.breaks, None]
+    for label, colour, low, high in zip(classes.labels(), classes.colours, edges, edges[1:], strict=False):
+        rule(
+            label,
+            colour,
+            [(test, value) for test, value in (("GreaterThanOrEqualTo", low), ("LessThan", high)) if value is not None],
+        )
+    rule("No value", "#c9cdd2", [("Null", None)])
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(file := io.BytesIO(), "utf-8", xml_declaration=True)
+    return file.getvalue()

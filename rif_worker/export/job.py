@@ -1,0 +1,131 @@
+"""The job that builds a ZIP. It is built aside and stored only when it is whole."""
+
+import importlib
+import json
+import tempfile
+import zipfile
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from functools import partial
+
+from sqlalchemy import select, update
+from sqlalchemy.orm import Session
+
+from rif_server.accounts.access import OPERATOR, actor_for
+from rif_server.db.accounts import User
+from rif_server.db.work import Export
+from rif_server.studies.exports import ExportOptions, policies_record
+from rif_server.studies.files import study_text
+from rif_server.studies.lifecycle import get_study
+from rif_server.studies.results import Results, plan_of
+from rif_server.studies.symbology import saved_maps
+from rif_server.studies.types import parse_specification
+from rif_worker.export import charts, gis, maps, repeating, tables
+from rif_worker.export.bundle import Archive, Bundle
+from rif_worker.export.chapters.base import BaseChapter
+from rif_worker.export.report import render_report
+from rif_worker.running import ClaimLostError, Run
+
+
+def run_export(run: Run) -> None:
+    settings = run.place.settings
+    with (
+        Session(run.place.engine.execution_options(isolation_level="AUTOCOMMIT")) as session,
+        tempfile.TemporaryFile() as file,
+    ):
+        export = session.scalar(select(Export).filter_by(job_id=run.claim.job_id))
+        if export is None:
+            raise ClaimLostError
+        actor = actor_for(session.get_one(User, export.job.owner_id)) if export.job.owner_id else OPERATOR
+        study = get_study(session, actor, export.study_id)
+        bundle = Bundle(
+            session, settings, study, parse_specification(study.specification), plan_of(study), Results(session, study, actor),
+            ExportOptions.model_validate(export.options), saved_maps(session, actor, study),
+        )  # fmt: skip
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
+            _fill(Archive(packed), bundle, run)
+        size = file.tell()
+        file.seek(0)
+        key = run.place.storage.put(file)
+    outcome = {"storage_key": key, "size": size, "expires_at": datetime.now(UTC) + timedelta(days=settings.export_days)}
+    try:
+        with run.finishing() as session:
+            session.execute(
+                update(Export)
+                .filter_by(id=export.id)
+                .values(policies=policies_record(bundle.results.policies), **outcome)
+            )
+    except ClaimLostError:
+        run.place.storage.remove(key)
+        raise
+
+
+def _fill(archive: Archive, bundle: Bundle, run: Run) -> None:
+    chapter: BaseChapter = importlib.import_module(f"rif_worker.export.chapters.{bundle.study.type}").Chapter(bundle)
+    results, chosen = bundle.results, maps.choose_maps(bundle, chapter)
+
+    def from_the_database() -> dict[str, bytes]:
+        run.progress("Writing the tables", 0.1)
+        tables.write_tables(archive, bundle)
+        if not results.bound:
+            run.progress("Writing the extract", 0.15)
+            tables.write_extract(archive, bundle)
+            repeating.write_r_script(archive, bundle)
+        run.progress("Writing the GIS layers", 0.3)
+        gis.write_gis(archive, bundle, chapter, chosen)
+        chapter.write_own_files(archive)
+        archive.add_csv("data/dictionary.csv", tables.dictionary(archive.columns))
+        return {}
+
+    sheets = {name: results.table(name) for name in results.table_names()}
+    sheets["dictionary"] = tables.dictionary({name: list(table.columns) for name, table in sheets.items()}).drop(
+        columns="shapefile_name"
+    )
+    calls: list[Callable[[], dict[str, bytes]]] = [
+        from_the_database,
+        partial(tables.workbook, sheets),
+        *(
+            partial(charts.draw_pyramids, results.table("population", each.inv_id), each.inv_id, form)
+            for each in results.summary.investigations
+            for form in ("tree", "pyramid")
+        ),
+        *(partial(maps.draw, maps.prepare(bundle, chapter, stem, choice)) for stem, choice in chosen.items()),
+    ]
+    made = run.side_by_side(
+        calls, lambda count: run.progress("Drawing the maps", 0.4 + 0.5 * count / len(calls)) if count else None
+    )
+    previews = [files.pop("preview") for files in made if "preview" in files]
+    for files in made:
+        for name, content in sorted(files.items()):
+            archive.add(name, content)
+
+    run.progress("Writing the report", 0.92)
+    archive.add("report.html", render_report(bundle, chapter, list(zip(chosen.values(), previews, strict=True))))
+    archive.add("study.json5", study_text(bundle.specification))
+    archive.add("provenance.json", json.dumps(_provenance(archive, bundle), indent=2, ensure_ascii=False) + "\n")
+
+
+def _provenance(archive: Archive, bundle: Bundle) -> dict[str, object]:
+    study, summary = bundle.study, bundle.results.summary
+    return {
+        "format": 1,
+        "study": {
+            "id": study.id,
+            "name": study.name,
+            "owner": study.owner and study.owner.name,
+            "submitted": study.created_at.isoformat(),
+        },
+        "exported": datetime.now(UTC).isoformat(timespec="seconds"),
+        "software": summary.software,
+        "data": [pin.model_dump() for pin in summary.pins],
+        "seed": bundle.specification.seed,
+        "priors": {
+            fit.model: fit.summary.prior
+            for each in summary.investigations
+            for fit in each.fits
+            if fit.summary and fit.summary.prior
+        },
+        "options": bundle.options.model_dump(),
+        "small_counts": policies_record(bundle.results.policies),
+        "sha256": dict(sorted(archive.checksums.items())),
+    }

@@ -1,0 +1,83 @@
+"""What is needed to repeat a study's statistics: the R script, and the `rif-stats` commands.
+
+No user's text goes into a script or a command. The script reads what it needs from tables.
+"""
+
+from dataclasses import astuple
+from pathlib import Path
+
+import pandas as pd
+
+from rif_server.studies.extract_table import covariate_column
+from rif_server.studies.results import RESULTS
+from rif_server.studies.summary import InvestigationSummary
+from rif_stats.inla.priors import GammaPrior, PcPrior, Prior
+from rif_stats.models.choice import Model
+from rif_stats.models.r_inla import SCRIPT, prior_in_r
+from rif_worker.export.bundle import SEX_IN_FILE_NAMES, Archive, Bundle
+
+
+def write_r_script(archive: Archive, bundle: Bundle) -> None:
+    header = archive.columns["data/extract.csv"]
+    rows = [
+        (each.inv_id, " ".join(str(header.index(covariate_column(use.name)) + 1) for use in each.adjust), each.by_year)
+        for each in bundle.plan.investigations
+    ]
+    archive.add_csv("repeat/strata.csv", pd.DataFrame(rows, columns=["inv_id", "covariate_columns", "by_year"]))
+    archive.add("repeat/recompute.R", (Path(__file__).with_name("templates") / "recompute.R").read_bytes())
+
+
+def prior_option(prior: Prior) -> str:
+    kind = "gamma" if isinstance(prior, GammaPrior) else "pc" if isinstance(prior, PcPrior) else "uniform"
+    return f"--prior {kind}:{','.join(map(repr, astuple(prior)))}"
+
+
+def write_commands(archive: Archive, commands: list[str]) -> None:
+    archive.add(
+        "repeat/commands.txt",
+        "# Run these in this folder to repeat the statistics.\n" + "".join(f"{each}\n" for each in commands),
+    )
+
+
+def write_smoothing(archive: Archive, bundle: Bundle, fits: list[tuple[InvestigationSummary, int, str, Model]]) -> None:
+    """Each fit is its investigation, sex, label and model."""
+    commands, rows = [], []
+    for investigation, sex, label, model in fits:
+        name = f"inv{investigation.inv_id}_{label}_{SEX_IN_FILE_NAMES[sex]}"
+        results = bundle.results.table(RESULTS, investigation.inv_id, label, sex)
+        fitted = bool(results["smoothed_smr"].notna().any())
+        table = results[["area_id", "observed", "expected"]].copy()
+        for number, covariate in enumerate(model.covariates, 1):
+            table[f"covariate_{number}"] = bundle.results.table("covariates", investigation.inv_id)[covariate]
+        # An area that took no part in the fit stays in the map, with nothing observed or expected.
+        table.loc[table.isna().any(axis=1) | (table["expected"] == 0), ["observed", "expected"]] = 0.0
+        archive.add_csv(f"repeat/{name}.csv", table.fillna(0.0))
+        options = [f"--model {model.name if fitted else 'none'}", f"--threshold {model.threshold!r}"]
+        if fitted and model.latent:
+            options += [
+                prior_option(model.precision_prior),
+                f"--engine {model.engine}",
+                *["--unscaled"] * (not model.scaled),
+            ]
+            options += [f"--covariate {column}" for column in table.columns[3:]]
+            prior, parameters = prior_in_r(model.precision_prior)
+            rows.append(
+                (
+                    f"{name}.csv",
+                    investigation.inv_id,
+                    label,
+                    sex,
+                    model.name,
+                    model.scaled,
+                    prior,
+                    " ".join(map(repr, parameters)),
+                )
+            )
+        commands.append(
+            f"rif-stats smooth {name}.csv --adjacency ../data/adjacency.csv {' '.join(options)} --out {name}_again.csv"
+        )
+    write_commands(archive, commands)
+    if rows:
+        columns = ["file", "inv_id", "label", "genders", "model", "scaled", "prior", "parameters"]
+        archive.add_csv("repeat/models.csv", pd.DataFrame(rows, columns=columns))
+        archive.add("repeat/fit_inla.R", SCRIPT.read_bytes())

@@ -1,0 +1,116 @@
+"""The folder `data`: the tables, their dictionary and the workbook."""
+
+import io
+import tempfile
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+
+from rif_server.studies.extract_table import extract_pieces
+from rif_server.studies.fields import FIELDS
+from rif_server.studies.results import RESULTS
+from rif_stats.io.output import write_csv
+from rif_stats.smoothing import CLASSICAL_COLUMNS
+from rif_worker.export.bundle import Archive, Bundle
+
+_RIF4_RESULTS = (
+    "area_id", "gid", "gid_rowindex", "username", "study_id", "inv_id", "band_id", "genders", "direct_standardisation", "adjusted",
+    "observed", "expected", "lower95", "upper95", "relative_risk", "smoothed_relative_risk", "posterior_probability",
+    "posterior_probability_upper95", "posterior_probability_lower95", "residual_relative_risk", "residual_rr_lower95",
+    "residual_rr_upper95", "smoothed_smr", "smoothed_smr_lower95", "smoothed_smr_upper95",
+)  # fmt: skip
+MOST_CELLS_IN_A_SHEET = 1_500_000
+
+
+def write_tables(archive: Archive, bundle: Bundle) -> None:
+    for name in bundle.results.table_names():
+        table = bundle.results.table(name)
+        if name == RESULTS:
+            table = _as_in_rif4(table, bundle)
+        elif name == "homogeneity":
+            labels = pd.DataFrame({"study_id": bundle.study.id, "inv_id": table["inv_id"], "gender": table["genders"]})
+            table = labels.join(table.drop(columns=["inv_id", "genders"]))
+        archive.add_table(f"data/{name}.csv", table)
+
+    graph, codes = bundle.graph, bundle.areas["area_id"].to_numpy()
+    lists = [",".join(codes[row]) for row in np.split(graph.indices, graph.indptr[1:-1])]
+    archive.add_table(
+        "data/adjacency.csv",
+        pd.DataFrame({"area_id": codes, "num_adjacencies": np.diff(graph.indptr), "adjacency_list": lists}),
+    )
+
+
+def write_extract(archive: Archive, bundle: Bundle) -> None:
+    with archive.open("data/extract.csv") as file:
+        for number, piece in enumerate(
+            extract_pieces(bundle.session, bundle.study.id, bundle.plan, banded=bundle.specification.banded)
+        ):
+            archive.columns["data/extract.csv"] = list(piece.columns)
+            write_csv(piece, file, header=number == 0)
+
+
+def _as_in_rif4(table: pd.DataFrame, bundle: Bundle) -> pd.DataFrame:
+    """RIF 4.0's columns in its order, and then the new ones."""
+    adjusted = {each.inv_id: int(bool(each.adjust)) for each in bundle.plan.investigations}
+    owner = bundle.study.owner.name if bundle.study.owner else None
+    table = table.assign(
+        username=owner, study_id=bundle.study.id, direct_standardisation=0, adjusted=table["inv_id"].map(adjusted)
+    )
+    wanted = _RIF4_RESULTS[3:]
+    if "area_id" in table:
+        gid = table["area_id"].map(bundle.level(bundle.plan.study_area.depth).positions) + 1
+        index = (
+            gid.astype(str).str.zfill(10) + "_" + (table.groupby("area_id").cumcount() + 1).astype(str).str.zfill(10)
+        )
+        table, wanted = table.assign(gid=gid, gid_rowindex=index), _RIF4_RESULTS
+    elif not set(CLASSICAL_COLUMNS[:2]) <= set(table.columns):
+        return table
+    return table.reindex(columns=list(dict.fromkeys([*wanted, *table.columns])))
+
+
+def dictionary(columns: dict[str, list[str]]) -> pd.DataFrame:
+    rows = []
+    for file, names in columns.items():
+        for name in names:
+            known = FIELDS.get(name)
+            short = known.short if known and file.startswith("gis/") else None
+            rows.append(
+                (file, name, short, known.label if known else name, known.description if known else "A covariate")
+            )
+    return pd.DataFrame(rows, columns=["file", "column", "shapefile_name", "label", "description"])
+
+
+def workbook(sheets: dict[str, pd.DataFrame]) -> dict[str, bytes]:
+    """Text is written as text and its columns are formatted so, or Excel would turn 5-9 into a date at the first edit."""
+    file = io.BytesIO()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": folder}) as book,
+    ):
+        bold, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
+        for name, table in sheets.items():
+            sheet = book.add_worksheet(name[:31])
+            if table.size > MOST_CELLS_IN_A_SHEET:
+                sheet.write_string(0, 0, f"This table is too large for a workbook. It is in {name}.csv.")
+                continue
+            numeric = [pd.api.types.is_numeric_dtype(column) for _, column in table.items()]
+            for number, label in enumerate(table.columns):
+                sheet.set_column(
+                    number,
+                    number,
+                    max(len(label) + 2, 10 if numeric[number] else 20),
+                    None if numeric[number] else text,
+                )
+                sheet.write_string(0, number, label, bold)
+            sheet.freeze_panes(1, 0)
+            for row, values in enumerate(table.itertuples(index=False), 1):
+                for number, value in enumerate(values):
+                    if value is None or value != value:
+                        continue
+                    if numeric[number]:
+                        sheet.write_number(row, number, float(value))
+                    else:
+                        # The writer takes text wrapped in <r> for its own markup, unless that is broken by a zero-width space.
+                        sheet.write_string(row, number, str(value) + "\u200b" * str(value).endswith("</r>"), text)
+    return {"data/results.xlsx": file.getvalue()}
