@@ -42,6 +42,9 @@ def parse_document(model: type[Parsed], content: object, file: str | None) -> Pa
 def explain(errors: Iterable[Mapping[str, Any]], file: str | None = None) -> list[Problem]:
     problems = []
     for error in list(errors)[:_MOST_PROBLEMS]:
+        if isinstance(cause := error.get("ctx", {}).get("error"), InputError) and error["loc"] == ("body",):
+            problems += cause.problems
+            continue
         steps = [step for step in error["loc"] if step != "body"]
         place = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in steps).lstrip(".")
         plain = {

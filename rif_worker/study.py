@@ -5,14 +5,12 @@ import platform
 import time
 from importlib.metadata import version
 
-import numpy as np
-import pandas as pd
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
-from rif_server.datasets.strata import age_label
 from rif_server.db.work import Study
 from rif_server.studies.plan import Plan
+from rif_server.studies.population import population_table
 from rif_server.studies.results import store_table
 from rif_server.studies.standardisation import Counts, standardise
 from rif_server.studies.summary import InvestigationSummary, StudySummary, TableInfo
@@ -52,7 +50,9 @@ def run_study(run: Run) -> None:
             analysis: Analysis = analyse(Inputs(run, session, study, plan, counts, progress))
             seconds["extract"] += extracted - started
             seconds["statistics"] += time.perf_counter() - extracted
-            analysis.tables.append((TableInfo(name="population", secrecy="open"), _pyramid(counts)))
+            analysis.tables.append(
+                (TableInfo(name="population", secrecy="open"), population_table(investigation, counts.pyramid))
+            )
             summaries.append(_summary(counts, analysis))
             tables += [
                 (investigation.inv_id, info, table.assign(inv_id=investigation.inv_id))
@@ -68,15 +68,6 @@ def run_study(run: Run) -> None:
         session.execute(update(Study).filter_by(id=stored.id).values(summary=summary.model_dump(mode="json")))
         for inv_id, info, table in tables:
             store_table(session, stored.id, inv_id, info, table)
-
-
-def _pyramid(counts: Counts) -> pd.DataFrame:
-    own = counts.investigation
-    year, sex, age = np.indices(counts.pyramid.shape).reshape(3, -1)
-    return pd.DataFrame({
-        "year": np.array(own.years)[year], "sex": np.array(own.sexes)[sex], "age_band": np.array([*map(age_label, own.ages)])[age],
-        "total_pop": counts.pyramid.ravel(),
-    })  # fmt: skip
 
 
 def _summary(counts: Counts, analysis: Analysis) -> InvestigationSummary:

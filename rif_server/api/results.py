@@ -4,15 +4,17 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 from fastapi.responses import Response
+from pydantic import Field
 
 from rif_server import audit
-from rif_server.api.context import Database, Me, SeenStudy
+from rif_server.api.context import LARGEST_ID, Database, Me, SeenStudy
 from rif_server.api.tables import TABLE, Page
 from rif_server.db.catalogue import Geography
-from rif_server.documents import Record
+from rif_server.documents import Document, Record
 from rif_server.geography.selection import Drawn, Selection
 from rif_server.studies import symbology
 from rif_server.studies.extract_table import extract_page, extract_pieces
+from rif_server.studies.population import population_of
 from rif_server.studies.results import RESULTS, Results, plan_of
 from rif_server.studies.summary import StudySummary
 from rif_server.studies.types import parse_specification
@@ -77,6 +79,18 @@ def get_extract(study: SeenStudy, actor: Me, session: Database, page: Page) -> R
     rows, more = extract_page(pieces, page.offset, min(page.limit or _EXTRACT_ROWS, _EXTRACT_ROWS))
     audit.record(session, actor, "results_read", f"study {study.id}", table="extract")
     return page.answer_page(rows, None, more)
+
+
+class PopulationQuery(Document):
+    inv_id: int
+    year: int
+    positions: tuple[Annotated[int, Field(ge=0, le=LARGEST_ID)], ...] = Field(min_length=1, max_length=500_000)
+
+
+@router.post("/population", **TABLE)
+def get_population(study: SeenStudy, query: PopulationQuery, session: Database, page: Page) -> Response:
+    """One year's people by sex and age, in some of the study's areas. Nothing is stored."""
+    return page.answer(population_of(session, plan_of(study), query.inv_id, query.year, query.positions))
 
 
 @router.get("/areas")

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Query, UploadFile
 from fastapi.responses import Response
-from pydantic import BeforeValidator
+from pydantic import RootModel, model_validator
 
 from rif_server import audit
 from rif_server.accounts.users import UserName
@@ -20,14 +20,15 @@ from rif_stats.errors import Findings
 router = APIRouter(prefix="/studies", tags=["studies"])
 
 
-def _either_form(content: Any) -> Any:
-    saved_by_rif4 = isinstance(content, dict) and "rif_job_submission" in content
-    return parse_specification(
-        from_rif4(content["rif_job_submission"], "the study", Findings()) if saved_by_rif4 else content
-    )
+class Submission(RootModel[Specification]):
+    """A study's specification."""
 
-
-Submitted = Annotated[Specification, BeforeValidator(_either_form), Body()]
+    @model_validator(mode="before")
+    @classmethod
+    def _either_form(cls, content: Any) -> Any:
+        if isinstance(content, dict) and "rif_job_submission" in content:
+            content = from_rif4(content["rif_job_submission"], "the study", Findings())
+        return parse_specification(content)
 
 
 @router.get("")
@@ -43,18 +44,18 @@ def list_studies(
 
 
 @router.post("", status_code=202)
-def submit_study(actor: Me, specification: Submitted, session: Database, site: ThisSite) -> StudyView:
+def submit_study(actor: Me, body: Submission, session: Database, site: ThisSite) -> StudyView:
     """Checks the study against the data, and queues it. A study saved by RIF 4.0 is taken too, as JSON."""
-    study = lifecycle.submit(session, actor, specification, site.settings)
+    study = lifecycle.submit(session, actor, body.root, site.settings)
     session.commit()
     site.queue.send([study.job_id])
     return lifecycle.view_of(session, study, actor)
 
 
 @router.post("/preview")
-def preview_study(actor: Me, specification: Submitted, session: Database, site: ThisSite) -> lifecycle.Preview:
+def preview_study(actor: Me, body: Submission, session: Database, site: ThisSite) -> lifecycle.Preview:
     """The person-years, expected cases and warnings, without running the study."""
-    return lifecycle.preview(session, actor, specification, site.settings)
+    return lifecycle.preview(session, actor, body.root, site.settings)
 
 
 @router.post("/open")

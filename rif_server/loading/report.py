@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from rif_server.documents import Record
 from rif_stats.errors import Problem, counted
 
@@ -46,7 +48,7 @@ class LoadReport(Record):
     items: tuple[Item, ...] = ()
     notes: tuple[Problem, ...] = ()
     problems: tuple[Problem, ...] = ()
-    checksums: dict[str, str] = {}
+    checksums: dict[str, str] = Field(default_factory=dict)
 
     def __str__(self) -> str:
         lines = []

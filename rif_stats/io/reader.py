@@ -211,10 +211,10 @@ class _Reader:
         return titles[0]
 
     def _parquet(self, path: Path) -> Table:
-        import pyarrow.parquet
+        from pyarrow.parquet import ParquetFile
 
         try:
-            with pyarrow.parquet.ParquetFile(path) as file:
+            with ParquetFile(path) as file:
                 self._check_rows(file.metadata.num_rows)
                 names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
                 batches = (

@@ -1,0 +1,117 @@
+import ImageLayer from "ol/layer/Image";
+import ImageCanvas from "ol/source/ImageCanvas";
+import { fillStyle } from "./fills";
+import { TILE_UNITS, type Piece, type TileStore } from "./tiles";
+
+export type Trace = (piece: Piece) => void;
+
+/** Paints one tile's pieces. `trace` adds a piece to the path, and `width` gives its size in pixels. */
+export type Painter = (
+  context: CanvasRenderingContext2D,
+  pieces: Piece[],
+  trace: Trace,
+  width: (piece: Piece) => number,
+) => void;
+
+/**
+ * A layer that paints tiles straight onto a canvas. OpenLayers' own vector renderer rebuilds its instructions for
+ * every feature when a style changes, which is too slow for tens of thousands of areas.
+ */
+export function paintedLayer(store: TileStore, painter: () => Painter | null, zIndex: number) {
+  const canvas = document.createElement("canvas");
+  const source = new ImageCanvas({
+    ratio: 1,
+    canvasFunction(extent, resolution, pixelRatio, [width = 0, height = 0]) {
+      Object.assign(canvas, { width, height });
+      const context = canvas.getContext("2d") as CanvasRenderingContext2D;
+      const [west = 0, , , north = 0] = extent;
+      const paint = painter();
+      context.scale(pixelRatio, pixelRatio);
+      context.lineJoin = "round";
+      for (const tile of paint ? store.covering(extent, resolution) : []) {
+        const [left, top, side] = [
+          (tile.west - west) / resolution,
+          (north - tile.north) / resolution,
+          tile.metres / resolution,
+        ];
+        const scale = side / TILE_UNITS;
+        // Whole pixels, so that no seam shows between tiles.
+        const snap = (value: number) => Math.round(value * pixelRatio) / pixelRatio;
+        const frame = [snap(left), snap(top), snap(left + side) - snap(left), snap(top + side) - snap(top)] as const;
+        const size = ({ box: [x1 = 0, y1 = 0, x2 = 0, y2 = 0] }: Piece) => Math.max(x2 - x1, y2 - y1) * scale;
+        const trace: Trace = (piece) => {
+          const { points, ends } = piece;
+          const x = (at: number) => left + (points[at] as number) * scale;
+          const y = (at: number) => top + (points[at + 1] as number) * scale;
+          // An area smaller than a pixel is still given one.
+          if (size(piece) < 1.2) return context.rect(x(0) - 0.6, y(0) - 0.6, 1.2, 1.2);
+          let start = 0;
+          for (const end of ends) {
+            context.moveTo(x(start), y(start));
+            for (let at = start + 2; at < end; at += 2) context.lineTo(x(at), y(at));
+            start = end;
+          }
+        };
+        const [x1, y1, x2, y2] = [
+          -left / scale,
+          -top / scale,
+          (width / pixelRatio - left) / scale,
+          (height / pixelRatio - top) / scale,
+        ];
+        const inView = tile.pieces.filter(
+          ({ box: [a = 0, b = 0, c = 0, d = 0] }) => c >= x1 && a <= x2 && d >= y1 && b <= y2,
+        );
+        context.save();
+        context.beginPath();
+        context.rect(...frame);
+        context.clip();
+        context.clearRect(...frame);
+        paint?.(context, inView, trace, size);
+        context.restore();
+      }
+      return canvas;
+    },
+  });
+  return { layer: new ImageLayer({ source, zIndex }), repaint: () => source.changed() };
+}
+
+/** Pieces of one colour are filled together in runs, which is quicker and leaves no hairlines between them. */
+export function choropleth(fill: (position: number) => string | null): Painter {
+  return (context, pieces, trace, width) => {
+    const groups = new Map<string, Piece[]>();
+    for (const piece of pieces) {
+      const colour = fill(piece.position);
+      if (colour) (groups.get(colour) ?? (groups.set(colour, []).get(colour) as Piece[])).push(piece);
+    }
+    for (const [colour, members] of groups) {
+      context.fillStyle = fillStyle(context, colour);
+      inRuns(context, members, trace, () => context.fill());
+    }
+    context.strokeStyle = "rgba(45, 55, 68, 0.38)";
+    context.lineWidth = 0.5;
+    inRuns(
+      context,
+      pieces.filter((piece) => width(piece) > 6),
+      trace,
+      () => context.stroke(),
+    );
+  };
+}
+
+export function outlined(wanted: (position: number) => boolean, strokes: [colour: string, width: number][]): Painter {
+  return (context, pieces, trace) => {
+    const chosen = pieces.filter((piece) => wanted(piece.position));
+    for (const [colour, width] of strokes) {
+      Object.assign(context, { strokeStyle: colour, lineWidth: width });
+      inRuns(context, chosen, trace, () => context.stroke());
+    }
+  };
+}
+
+function inRuns(context: CanvasRenderingContext2D, pieces: Piece[], trace: Trace, finish: () => void) {
+  for (let start = 0; start < pieces.length; start += 40) {
+    context.beginPath();
+    pieces.slice(start, start + 40).forEach(trace);
+    finish();
+  }
+}

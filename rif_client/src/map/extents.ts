@@ -1,0 +1,50 @@
+import type { Extent } from "ol/extent";
+import { fromLonLat } from "ol/proj";
+import View from "ol/View";
+import { numbers, type Table } from "../api/table";
+import { changeAddress, readAddress } from "../shell/address";
+
+export function projected([west = 0, south = 0, east = 0, north = 0]: readonly number[]): Extent {
+  return [...fromLonLat([west, Math.max(south, -85)]), ...fromLonLat([east, Math.min(north, 85)])];
+}
+
+/** In degrees, or null if none of the areas has a shape. */
+export function extentOf(areas: Table, positions: Iterable<number>): number[] | null {
+  const sides = ["west", "south", "east", "north"].map((name) => numbers(areas, name));
+  const extent = [Infinity, Infinity, -Infinity, -Infinity];
+  for (const position of positions) {
+    sides.forEach((values, side) => {
+      const value = values[position] ?? NaN;
+      if (side < 2 ? value < (extent[side] as number) : value > (extent[side] as number)) extent[side] = value;
+    });
+  }
+  return Number.isFinite(extent[0]) ? extent : null;
+}
+
+export const newView = () => new View({ enableRotation: false, maxZoom: 19 });
+
+/** Starts the view where the address says, and keeps the address up to date. Returns the way to stop. */
+export function keepInAddress(view: View, key: string, study: number): () => void {
+  const [x, y, zoom] = (readAddress().params.get(key) ?? "").split(",").map(Number);
+  if ([x, y, zoom].every(Number.isFinite) && !view.getCenter()) {
+    view.setCenter([x as number, y as number]);
+    view.setZoom(zoom as number);
+  }
+  const { screen } = readAddress();
+  let timer = 0;
+  const write = () => {
+    const place = [...(view.getCenter() ?? []).map(Math.round), view.getZoom()?.toFixed(2)].join();
+    const now = readAddress();
+    // A link must name its study, or it would open the reader's newest one.
+    if (now.screen === screen) changeAddress({ study: now.params.get("study") ?? study, [key]: place }, "replace");
+  };
+  const later = () => {
+    clearTimeout(timer);
+    timer = window.setTimeout(write, 300);
+  };
+  view.on("change", later);
+  return () => {
+    clearTimeout(timer);
+    view.un("change", later);
+  };
+}

@@ -1,0 +1,74 @@
+import type View from "ol/View";
+import { useMemo, useState } from "react";
+import { AreaMap, type AreaMapProps } from "../map/AreaMap";
+import { BLANKS, paler, swatch, type Blank } from "../map/fills";
+import type { PanelProps } from "../types/studyType";
+import type { Display } from "./display";
+import { areaSentence } from "./sentences";
+
+function legendOf({ classes, fills, styling, field }: Display) {
+  const used = new Set(fills);
+  const fades = styling.fade && field.kind === "risk" && field.limits;
+  return [
+    ...classes.colours.map((fill, number) => ({ fill, label: classes.labels[number] ?? "" })).reverse(),
+    ...(fades ? [{ fill: paler(classes.colours.at(-1) ?? ""), label: "paler: may be 1" }] : []),
+    ...BLANKS.filter((blank) => used.has(blank)).map((blank) => ({ fill: blank, label: blank })),
+  ];
+}
+
+export function ResultMap({ display, linking, view, label }: PanelProps & { view: View; label: string }) {
+  const { study, field, model, kind } = display;
+  const [pointer, setPointer] = useState<number[] | null>(null);
+  const own = kind.useMap(display, pointer);
+  const entries = useMemo(() => legendOf(display), [display]);
+  const legend = [...entries, ...(own.legend ?? [])];
+  const about = linking.hovered ?? linking.latest;
+  const onHover: AreaMapProps["onHover"] = (position, lonLat) => {
+    linking.hover(position);
+    if (own.followsPointer) setPointer(lonLat ?? null);
+  };
+  return (
+    <figure className="result-map">
+      <AreaMap
+        label={label}
+        geography={display.geography}
+        level={study.level}
+        areas={display.areas}
+        fill={own.fill ?? display.fill}
+        home={display.studyArea.positions}
+        selected={linking.selected}
+        hovered={linking.hovered}
+        onHover={onHover}
+        onClick={(position) => position !== null && display.rowAt[position] !== -1 && linking.pick(position)}
+        onClear={() => linking.select([])}
+        drawn={display.studyArea.drawn}
+        overlays={own.overlays}
+        view={view}
+        lettering={{
+          title: study.name,
+          caption: display.caption + (model.smoothed ? ` Model: ${model.title}.` : ""),
+          legendTitle: field.label,
+          legend,
+        }}
+      >
+        <div className="legend" role="group" aria-label="Legend">
+          <strong>{field.label}</strong>
+          <ul>
+            {legend.map(({ fill, label: text }) => (
+              <li key={text}>
+                <span
+                  style={{ background: fill.startsWith("#") ? fill : `url(${swatch(fill as Blank).toDataURL()})` }}
+                />
+                {text}
+              </li>
+            ))}
+          </ul>
+        </div>
+      </AreaMap>
+      <figcaption role="status" className={about === null && !own.sentence ? "quiet" : undefined}>
+        {own.sentence ??
+          (about === null ? "Point at an area to read its result. Click to select it." : areaSentence(display, about))}
+      </figcaption>
+    </figure>
+  );
+}

@@ -1,0 +1,80 @@
+import type BaseLayer from "ol/layer/Base";
+import type { FC, ReactNode } from "react";
+import type { Schemas, Specification } from "../api/client";
+import { fetchTable } from "../api/queries";
+import type { Table } from "../api/table";
+import type { Styling } from "../results/classes";
+import type { Display } from "../results/display";
+import type { Linking } from "../results/linking";
+
+export type Slot = "viewer" | "left" | "right";
+
+/** Which of a study's results are wanted. */
+export interface Choice {
+  study: Schemas["StudyView"];
+  investigation: Schemas["InvestigationSummary"];
+  model: Schemas["ModelInfo"];
+  genders: number;
+  year: number | null;
+}
+
+/** A row for each of the study's areas, in their order. Classes are taken from `everyPeriod`, if there is one. */
+export interface Rows {
+  table: Table;
+  everyPeriod?: Table;
+  period?: { year: number; label: string };
+}
+
+export interface PanelProps {
+  display: Display;
+  linking: Linking;
+}
+
+export interface OptionsProps<Kind extends Specification = Specification> {
+  draft: Kind;
+  health: Schemas["HealthView"] | undefined;
+  change(changes: Partial<Kind>): void;
+}
+
+/** What a type adds to the map. A layer with the property `fills` follows the map's opacity. */
+export interface MapAdditions {
+  overlays?: BaseLayer[];
+  fill?: (position: number) => string | null;
+  legend?: { fill: string; label: string }[];
+  sentence?: string;
+  followsPointer?: boolean;
+}
+
+export type Report = [title: string, report: FC<{ display: Display }>];
+
+/** All that the client knows of one type of study. */
+export interface StudyType {
+  type: Specification["type"];
+  label: string;
+  purpose: string;
+  banded: boolean;
+  /** The keys that only this type has, as a new study starts with them. */
+  starting: object;
+  /** A method, so that each type may take only its own kind of draft. */
+  Options(props: OptionsProps): ReactNode;
+  rows: (choice: Choice, slot: Slot) => Promise<Rows>;
+  /** The first of these that has values is mapped, until the user chooses. */
+  usualFields: Record<Slot, string[]>;
+  usualStyling?: Record<string, Partial<Styling>>;
+  Controls?: FC<{ display: Display }>;
+  useMap: (display: Display, pointer: number[] | null) => MapAdditions;
+  sentence?: (display: Display, row: number, name: string) => string | undefined;
+  /** The viewer's fourth panel, and what is under a map in Mapping. */
+  ViewerChart: FC<PanelProps>;
+  MappingChart: FC<PanelProps>;
+  reports: Report[];
+}
+
+export const NO_ADDITIONS: MapAdditions = {};
+
+export const sliceOf = ({ investigation, model, genders }: Choice) => ({
+  inv_id: investigation.inv_id,
+  model: model.label,
+  genders,
+});
+export const resultsOf = (choice: Choice, name = "results") => fetchTable(choice.study.id, name, sliceOf(choice));

@@ -1,0 +1,50 @@
+import type { Schemas } from "../api/client";
+import type { Cell } from "../api/table";
+
+export const SEXES: Record<number, string> = { 1: "Males", 2: "Females", 3: "Both sexes" };
+export const sexName = (code: Cell) => SEXES[Number(code)] ?? "";
+
+const formats = new Map<number, Intl.NumberFormat>();
+
+export function fixed(value: number | null | undefined, digits = 0): string {
+  if (value === null || value === undefined || !Number.isFinite(value)) return "–";
+  if (!formats.has(digits))
+    formats.set(
+      digits,
+      new Intl.NumberFormat("en-GB", { minimumFractionDigits: digits, maximumFractionDigits: digits }),
+    );
+  return formats.get(digits)?.format(value) ?? "";
+}
+
+export const counted = (count: number, noun: string) => `${fixed(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+/** Rounding never makes a probability look like a certainty. */
+export function probability(value: number): string {
+  return value < 0.001 ? "< 0.001" : value > 0.999 ? "> 0.999" : fixed(value, 3);
+}
+
+export function formatCell(value: Cell, field?: Schemas["FieldInfo"]): string {
+  if (typeof value === "boolean") return value ? "yes" : "";
+  if (typeof value !== "number") return value ?? "–";
+  if (field?.kind === "label") return ["genders", "sex"].includes(field.name) ? sexName(value) : String(value);
+  if (field?.kind === "probability") return probability(value);
+  if (Number.isInteger(value) && field?.kind !== "risk" && field?.kind !== "number") return fixed(value);
+  if (value !== 0 && Math.abs(value) < 0.01) return value.toPrecision(2);
+  return fixed(value, field?.kind === "count" && value > 10 ? 0 : Math.abs(value) >= 100 ? 1 : 2);
+}
+
+export const dateAndTime = (text: string) =>
+  new Date(text).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+
+export function captionLine(caption: Schemas["Caption"], sex: string): string {
+  return `${caption.outcome}, ${caption.period}, ${sex.toLowerCase()}, ${caption.ages}. ${caption.adjustment}. Reference: ${caption.reference}.`;
+}
+
+/** Numbers with commas, semicolons or spaces between them. Anything else gives null. */
+export function parseNumbers(text: string): number[] | null {
+  const values = text
+    .split(/[,;\s]+/)
+    .filter(Boolean)
+    .map(Number);
+  return values.length && values.every(Number.isFinite) ? values : null;
+}

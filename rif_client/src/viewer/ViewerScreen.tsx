@@ -1,0 +1,34 @@
+import { useEffect, useState } from "react";
+import type { Schemas } from "../api/client";
+import { Pyramid } from "../charts/Pyramid";
+import { keepInAddress, newView } from "../map/extents";
+import { Choosers, WithStudy } from "../results/Choosers";
+import { useDisplay, type Display } from "../results/display";
+import { useLinking } from "../results/linking";
+import { ResultMap } from "../results/ResultMap";
+import { Loaded } from "../ui/states";
+import { ResultGrid } from "./ResultGrid";
+
+export function ViewerScreen() {
+  return <WithStudy slot="viewer">{(study) => <Viewer key={study.id} study={study} />}</WithStudy>;
+}
+
+function Viewer({ study }: { study: Schemas["StudyView"] }) {
+  const [view] = useState(newView);
+  useEffect(() => keepInAddress(view, "at", study.id), [view, study.id]);
+  const display = useDisplay(study, "viewer");
+  return <Loaded query={display}>{(loaded) => <Panels display={loaded} view={view} />}</Loaded>;
+}
+
+function Panels({ display, view }: { display: Display; view: ReturnType<typeof newView> }) {
+  const panel = { display, linking: useLinking("selected") };
+  return (
+    <div className="viewer">
+      <Choosers display={display} />
+      <ResultMap {...panel} view={view} label="Map of the results" />
+      <ResultGrid {...panel} />
+      <Pyramid {...panel} />
+      <display.kind.ViewerChart {...panel} />
+    </div>
+  );
+}
