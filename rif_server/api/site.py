@@ -13,7 +13,8 @@ from rif_server.db.work import Job
 from rif_server.documents import Record
 from rif_server.errors import ServiceError
 from rif_server.studies.exports import ExportOptions
-from rif_server.studies.fields import FIELDS, FieldInfo
+from rif_server.studies.field_info import FieldInfo
+from rif_server.studies.fields import FIELDS
 from rif_server.studies.types.disease_mapping import r_inla_lacks
 from rif_stats.cli.terminal import DISTRIBUTION
 

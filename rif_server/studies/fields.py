@@ -1,37 +1,9 @@
 """The data dictionary: each column's plain label, its meaning, and its short name in a shapefile."""
 
-from typing import Literal
+from rif_server.studies.field_info import field, with_limits
+from rif_server.studies.types import STUDY_TYPES
 
-from rif_server.documents import Record
-
-Kind = Literal["label", "count", "number", "risk", "probability"]
-
-
-class FieldInfo(Record):
-    """`kind` chooses the format and the usual classes. `limits` names the columns of its 95% interval."""
-
-    name: str
-    short: str
-    kind: Kind
-    label: str
-    description: str
-    limits: tuple[str, str] | None = None
-
-
-def field(name: str, short: str, kind: Kind, label: str, description: str) -> list[FieldInfo]:
-    return [FieldInfo(name=name, short=short, kind=kind, label=label, description=description)]
-
-
-def with_limits(name: str, short: str, kind: Kind, label: str, description: str, prefix: str) -> list[FieldInfo]:
-    limits = f"{prefix}lower95", f"{prefix}upper95"
-    return [
-        FieldInfo(name=name, short=short, kind=kind, label=label, description=description, limits=limits),
-        *field(limits[0], f"{short}_l95", kind, f"{label}, lower limit", f"Lower 95% limit of {name}"),
-        *field(limits[1], f"{short}_u95", kind, f"{label}, upper limit", f"Upper 95% limit of {name}"),
-    ]
-
-
-_ALL = [
+_SHARED = [
     *field("area_id", "area_id", "label", "Code", "The area's code, as text"),
     *field("name", "name", "label", "Name", "The area's name"),
     *field("site", "site", "label", "Site", "The source or layer that the bands are drawn round"),
@@ -178,4 +150,4 @@ _ALL = [
     *field("posterior_probability_lower95", "pp_l95", "label", "Unused", "Always empty, as in RIF 4.0"),
     *field("posterior_probability_upper95", "pp_u95", "label", "Unused", "Always empty, as in RIF 4.0"),
 ]
-FIELDS = {each.name: each for each in _ALL}
+FIELDS = {each.name: each for each in (*_SHARED, *(own for kind in STUDY_TYPES for own in kind.own_fields))}

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from rif_server.documents import Document, Line, Name, Prose, Year
 from rif_server.geography.choices import AreaBlock
+from rif_server.studies.field_info import FieldInfo
 from rif_stats.inla.priors import GammaPrior, PcPrior, Prior, UniformPrior
 
 if TYPE_CHECKING:
@@ -85,6 +86,8 @@ class StudyBase(Document):
 
     # Whether the study area's bands mean anything.
     banded: ClassVar[bool] = False
+    # The data dictionary's entries for the columns that only this type has.
+    own_fields: ClassVar[tuple[FieldInfo, ...]] = ()
 
     format: Literal[1] = 1
     name: Annotated[Line, Field(min_length=1)]

@@ -18,7 +18,7 @@ export function saveMapPicture(
   const [width, height] = (map.getSize() ?? [0, 0]) as [number, number];
   const ratio = Math.max(devicePixelRatio, 2);
   const side = legend.length ? 190 : 0;
-  const lines = wrapped(caption, (width + side - 24) / 6.2);
+  const lines: string[] = wrapped(caption, (width + side - 24) / 6.2);
   const top = 40 + 15 * lines.length;
   const canvas = Object.assign(document.createElement("canvas"), {
     width: (width + side) * ratio,

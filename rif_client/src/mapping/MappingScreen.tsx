@@ -31,9 +31,9 @@ function Maps({ left, right }: { left: Study; right: Study }) {
   const lockSelection = sameAreas && !params.has("own_selection");
   const lockExtent = samePlace && !params.has("own_extent");
 
-  // eslint-disable-next-line react-hooks/exhaustive-deps -- each study starts with a view of its own extent
+  // Each study starts with a view of its own extent.
   const leftView = useMemo(newView, [left.id]);
-  // eslint-disable-next-line react-hooks/exhaustive-deps -- and so does an unlocked right-hand map
+  // eslint-disable-next-line react-hooks/exhaustive-deps -- so does an unlocked right-hand map
   const rightView = useMemo(() => (lockExtent ? leftView : newView()), [lockExtent, leftView, right.id]);
   useEffect(() => keepInAddress(leftView, "at", left.id), [leftView, left.id]);
   useEffect(

@@ -1,15 +1,18 @@
 """The types of study: each is one variant of the specification."""
 
-from typing import Annotated, TypeAlias
+from typing import Annotated, TypeAlias, get_args
 
 from pydantic import Field, TypeAdapter, ValidationError
 
 from rif_server.documents import explain
+from rif_server.studies.specification import StudyBase
 from rif_server.studies.types.disease_mapping import DiseaseMapping
 from rif_server.studies.types.risk_analysis import RiskAnalysis
 from rif_stats.errors import InputError
 
-Specification: TypeAlias = Annotated[DiseaseMapping | RiskAnalysis, Field(discriminator="type")]
+_Any: TypeAlias = DiseaseMapping | RiskAnalysis
+Specification: TypeAlias = Annotated[_Any, Field(discriminator="type")]
+STUDY_TYPES: tuple[type[StudyBase], ...] = get_args(_Any)
 
 _adapter: TypeAdapter[Specification] = TypeAdapter(Specification)
 
