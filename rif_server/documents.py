@@ -40,7 +40,7 @@ def parse_document(model: type[Parsed], content: object, file: str | None) -> Pa
 
 
 def explain(errors: Iterable[Mapping[str, Any]], file: str | None = None) -> list[Problem]:
-    problems = []
+    problems: list[Problem] = []
     for error in list(errors)[:_MOST_PROBLEMS]:
         if isinstance(cause := error.get("ctx", {}).get("error"), InputError) and error["loc"] == ("body",):
             problems += cause.problems

@@ -28,7 +28,8 @@ def standard_weights(standard: str, bands: Sequence[tuple[int, int | None]]) -> 
     starts, weights = _STANDARDS[standard]
     edges = [(low, np.inf if high is None else high + 1) for low, high in bands]
     below = np.interp(edges, [*starts, starts[-1] + 5], np.append(0, np.cumsum(weights)))
-    return np.diff(below).ravel()
+    within: Floats = np.diff(below).ravel()
+    return within
 
 
 def direct_rates(cases: Floats, person_years: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:

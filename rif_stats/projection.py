@@ -21,7 +21,8 @@ def reproject(shapes: Objects, source: CRS, target: CRS, longest_edge: float | N
         unit = _METRES_IN_A_DEGREE if source.is_geographic else source.axis_info[0].unit_conversion_factor
         shapes = shapely.segmentize(shapes, longest_edge / unit)
     transformer = Transformer.from_crs(source, target, always_xy=True)
-    return shapely.transform(shapes, lambda points: np.column_stack(transformer.transform(*points.T)))
+    moved: Objects = shapely.transform(shapes, lambda points: np.column_stack(transformer.transform(*points.T)))
+    return moved
 
 
 def local_crs(shapes: Objects, crs: CRS) -> CRS:
@@ -59,7 +60,8 @@ def unwrapped(shapes: Objects) -> Objects:
     west = _middle_longitude(longitudes) % 360 - 180
     if np.ptp((longitudes - west) % 360) > min(300, np.ptp(longitudes) - 1):
         return shapes
-    return shapely.transform(shapes, lambda points: points - np.outer(np.floor((points[:, 0] - west) / 360), [360, 0]))
+    moved: Objects = shapely.transform(shapes, lambda at: at - np.outer(np.floor((at[:, 0] - west) / 360), [360, 0]))
+    return moved
 
 
 def split_at_antimeridian(shapes: Objects) -> Objects:

@@ -49,7 +49,7 @@ class Paging:
             content = page.to_json(orient="records", double_precision=self._digits)
         else:
             columns = (
-                f"{json.dumps(name)}:{each.to_json(orient='values', double_precision=self._digits)}"
+                f"{json.dumps(name)}:{each.to_json(orient='records', double_precision=self._digits)}"
                 for name, each in page.items()
             )
             content = f"{{{','.join(columns)}}}"

@@ -2,20 +2,26 @@
 
 A population or covariate block is a float64 matrix with a row for each area, and NaN for no data. A health
 block is a list of CASE records. Reading a national study this way takes about a second.
+
+Blocks below 0 go beneath the areas. In health data, block -1 is the year's PLACED_CASE records. In a series of
+censuses, at each census's year, block -1 is its regions as one WKB collection and block -2 is their matrix.
 """
 
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 from sqlalchemy.orm import Session
 
 from rif_server.db.connection import driver_connection
-from rif_stats.arrays import Floats, Integers
+from rif_stats.arrays import Floats, Integers, Objects
 
 AREAS_IN_A_BLOCK = 1024
 CASE = np.dtype([("area", "<i4"), ("stratum", "<i4"), ("diagnosis", "<i4"), ("count", "<f8")])
+PLACED_CASE = np.dtype([*CASE.descr, ("lon", "<f8"), ("lat", "<f8")])
+_PLACES, _REGION_COUNTS = -1, -2
 
 # Year, block number, content.
 Block: TypeAlias = tuple[int, int, bytes]
@@ -54,3 +60,29 @@ def _fetch(session: Session, dataset_id: int, year: int, areas: Integers) -> lis
     numbers = np.flatnonzero(np.bincount(areas // AREAS_IN_A_BLOCK)).tolist()
     query = "SELECT block, content FROM data_blocks WHERE dataset_id = %s AND year = %s AND block = ANY(%s) ORDER BY 1"
     return driver_connection(session).execute(query, [dataset_id, year, numbers], binary=True).fetchall()
+
+
+def placed_case_block(year: int, cases: NDArray[Any]) -> Block:
+    return year, _PLACES, np.sort(cases, order=["area", "stratum", "diagnosis", "lon", "lat", "count"]).tobytes()
+
+
+def read_placed_cases(session: Session, dataset_id: int, year: int) -> NDArray[Any]:
+    return np.frombuffer(_fetch_one(session, dataset_id, year, _PLACES), PLACED_CASE)
+
+
+def census_blocks(year: int, shapes: Objects, people: Floats) -> list[Block]:
+    return [
+        (year, _PLACES, shapely.geometrycollections(shapes).wkb),
+        (year, _REGION_COUNTS, people.astype("<f8").tobytes()),
+    ]
+
+
+def read_census(session: Session, dataset_id: int, year: int) -> tuple[Objects, Floats]:
+    shapes = shapely.get_parts(shapely.from_wkb(_fetch_one(session, dataset_id, year, _PLACES)))
+    return shapes, np.frombuffer(_fetch_one(session, dataset_id, year, _REGION_COUNTS), "<f8").reshape(shapes.size, -1)
+
+
+def _fetch_one(session: Session, dataset_id: int, year: int, number: int) -> bytes:
+    query = "SELECT content FROM data_blocks WHERE dataset_id = %s AND year = %s AND block = %s"
+    found = driver_connection(session).execute(query, [dataset_id, year, number], binary=True).fetchone()
+    return found[0] if found else b""

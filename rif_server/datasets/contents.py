@@ -24,6 +24,12 @@ class PopulationContents(Contents):
     years: tuple[int, ...]
     strata: Strata
     total: float
+    censuses: tuple[int, ...] = ()
+
+
+def census_of_year(censuses: tuple[int, ...], year: int) -> int:
+    """A census stands for the years up to the midpoints with its neighbours. A midpoint goes to the earlier."""
+    return min(censuses, key=lambda census: (abs(census - year), census))
 
 
 class Diagnosis(Record):
@@ -43,6 +49,7 @@ class HealthContents(Contents):
     diagnoses: tuple[Diagnosis, ...]
     revisions: dict[int, tuple[Revision, ...]]
     gaps: dict[int, tuple[int, ...]]
+    located: bool = False
 
 
 class Variable(Record):

@@ -6,7 +6,7 @@ from sqlalchemy.orm import Session
 
 from rif_server.accounts.access import Actor
 from rif_server.datasets import catalogue
-from rif_server.datasets.contents import CodeGroupContents, HealthContents, Revision, SmallCounts
+from rif_server.datasets.contents import CodeGroupContents, HealthContents, PopulationContents, Revision, SmallCounts
 from rif_server.datasets.strata import AgeBand
 from rif_server.db.catalogue import Dataset, Geography
 from rif_server.documents import Record
@@ -39,6 +39,8 @@ class HealthView(Record):
     sexes: tuple[int, ...]
     ages: tuple[AgeBand, ...]
     covariates: tuple[CovariateView, ...]
+    located: bool
+    censuses: tuple[int, ...]
 
 
 class DatasetView(Record):
@@ -61,6 +63,7 @@ def health_views(session: Session, actor: Actor) -> list[HealthView]:
 
 def _health_view(session: Session, actor: Actor, dataset: Dataset, geography: Geography) -> HealthView:
     health = catalogue.contents_of(dataset, HealthContents)
+    population = session.get_one(Dataset, dataset.population_id)
     depth = min(health.depth, actor.finest_depth(dataset.name, geography))
     covariates = [
         CovariateView(**offer.variable.model_dump(), dataset=offer.dataset.name if offer.dataset else None)
@@ -68,10 +71,21 @@ def _health_view(session: Session, actor: Actor, dataset: Dataset, geography: Ge
         if offer.dataset is None or actor.finest_depth(offer.dataset.name, geography) >= 0
     ]
     return HealthView(
-        name=dataset.name, version=dataset.version, description=health.description, theme=health.theme, geography=geography.name,
-        population=session.get_one(Dataset, dataset.population_id).name, finest_level=geography.levels[depth].name,
-        years=health.years, revisions=health.revisions, sexes=health.strata.sexes, ages=health.strata.ages, covariates=tuple(covariates),
-    )  # fmt: skip
+        name=dataset.name,
+        version=dataset.version,
+        description=health.description,
+        theme=health.theme,
+        geography=geography.name,
+        population=population.name,
+        finest_level=geography.levels[depth].name,
+        years=health.years,
+        revisions=health.revisions,
+        sexes=health.strata.sexes,
+        ages=health.strata.ages,
+        covariates=tuple(covariates),
+        located=health.located,
+        censuses=catalogue.contents_of(population, PopulationContents).censuses,
+    )
 
 
 def health_dataset(session: Session, name: str) -> Dataset:

@@ -44,7 +44,7 @@ class Hierarchy:
 
     def ancestors(self, depth: int, coarser: int) -> Integers:
         """For each area at `depth`, the area that holds it at the coarser depth."""
-        positions = np.arange(self.size(depth))
+        positions: Integers = np.arange(self.size(depth))
         for step in range(depth, coarser, -1):
             positions = self.levels[step].parents[positions]
         return positions

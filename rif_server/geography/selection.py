@@ -239,7 +239,7 @@ def _drawn(source: _Source) -> list[Drawn]:
     centres = np.full((bearings.size, 2), source.centre).T
     shapes = [drawn(shapely.Point(source.centre), None)]
     for band, radius in enumerate(source.radii, 1):
-        lon, lat, _ = _SPHEROID.fwd(*centres, bearings, np.full(bearings.size, radius))
+        lon, lat, _ = _SPHEROID.fwd(centres[0], centres[1], bearings, np.full(bearings.size, radius))
         shapes.append(
             drawn(shapely.Polygon(np.column_stack([(lon - centres[0] + 180) % 360 - 180 + centres[0], lat])), band)
         )

@@ -35,7 +35,7 @@ def read_diagnoses(
     if not columns:
         return [_stated_diagnosis(entry)], np.zeros(years.size, np.int32)
 
-    allowed = np.full(years.size, 0 if entry.icd9 or entry.icd10 else _EITHER, np.int8)
+    allowed: Integers = np.full(years.size, 0 if entry.icd9 or entry.icd10 else _EITHER, np.int8)
     for bit, span in ((1, entry.icd9), (2, entry.icd10)):
         if span:
             allowed[(span[0] <= years) & (years <= span[1])] |= bit

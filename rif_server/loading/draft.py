@@ -79,7 +79,7 @@ def draft_manifest(folder: Path) -> str:
     for key, entries in sections.items():
         if entries:
             document[key] = tomlkit.aot()
-            document[key].extend(entries)  # type: ignore[union-attr]
+            document[key].extend(entries)
     comments = "".join(f"# {' '.join(remark.split())}\n" for remark in remarks)
     return (comments + "\n" if comments else "") + tomlkit.dumps(document)
 
@@ -93,7 +93,7 @@ def _entry(**values: object) -> TomlTable:
     for key, value in values.items():
         if isinstance(value, dict):
             entry[key] = tomlkit.inline_table()
-            entry[key].update(value)  # type: ignore[union-attr]
+            entry[key].update(value)
         elif value:
             entry[key] = value
     return entry

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from rif_server.geography.hierarchy import Hierarchy, LevelAreas
 from rif_server.loading import nesting
+from rif_server.loading.ground import Ground
 from rif_server.loading.manifest import GeographyEntry, LevelEntry
 from rif_server.loading.points import Postcodes, read_centroids, read_postcodes
 from rif_server.loading.sources import Sources
@@ -46,6 +47,10 @@ class PreparedGeography:
     @cached_property
     def hierarchy(self) -> Hierarchy:
         return Hierarchy(tuple(level.areas for level in self.levels))
+
+    @property
+    def ground(self) -> Ground:
+        return Ground(self.hierarchy, self.layout, self.crs, self.extent, lambda depth: self.levels[depth].shapes)
 
     @cached_property
     def layout(self) -> str:

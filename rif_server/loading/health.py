@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rif_server.datasets.blocks import CASE, Block, case_blocks
+from rif_server.datasets.blocks import CASE, PLACED_CASE, Block, case_blocks, placed_case_block
 from rif_server.datasets.contents import HealthContents
 from rif_server.datasets.strata import ALL_AGES, BOTH, AgeBand, Strata, age_label
 from rif_server.geography.hierarchy import Hierarchy
 from rif_server.loading import rows
 from rif_server.loading.diagnoses import read_diagnoses
+from rif_server.loading.ground import Ground
 from rif_server.loading.ledger import Ledger
+from rif_server.loading.locations import read_locations
 from rif_server.loading.manifest import HealthEntry
 from rif_server.loading.population import Denominator, refuse_overlaps
 from rif_server.loading.prepared import PreparedDataset
@@ -41,8 +43,9 @@ class _Cases:
 
 
 def prepare_health(
-    entry: HealthEntry, sources: Sources, hierarchy: Hierarchy, population: Denominator, findings: Findings
+    entry: HealthEntry, sources: Sources, ground: Ground, population: Denominator, findings: Findings
 ) -> PreparedDataset:
+    hierarchy = ground.hierarchy
     table = sources.table(entry, findings, [*rows.expected_headers(entry, hierarchy), *CASE_NAMES])
     picker = rows.Picker(table, entry)
     count = None if entry.one_row_a_case else picker.column("count", *CASE_NAMES)
@@ -50,7 +53,7 @@ def prepare_health(
     counts = numbers.values if numbers else np.ones(table.rows.size)
     ledger = Ledger(counts, "case", entry.leave_out, findings)
 
-    areas = rows.read_areas(picker, hierarchy, ledger)
+    areas, places = read_locations(picker, entry, ground, ledger)
     year_column, years = rows.read_years(picker, ledger)
     strata, stratum = _read_strata(picker, entry, population, areas.column, ledger)
     diagnoses, diagnosis = read_diagnoses(picker, entry, years, ledger)
@@ -96,6 +99,11 @@ def prepare_health(
             records["area"], records["stratum"] = np.divmod(cells, strata.size)
             records["count"] = np.bincount(group, counts[chosen], distinct.size)
             yield from case_blocks(year, records)
+            if places is not None:
+                placed = np.empty(chosen.size, PLACED_CASE)
+                placed[list(CASE.names or ())] = records[group]
+                placed["count"], (placed["lon"], placed["lat"]) = counts[chosen], places[chosen].T
+                yield placed_case_block(year, placed)
 
     revision = np.array([each.revision or 0 for each in diagnoses])[diagnosis]
     account = ledger.account()
@@ -106,7 +114,7 @@ def prepare_health(
     ]
     contents = HealthContents.model_validate({
         "description": entry.description, "theme": entry.theme, "depth": depth, "years": covered, "strata": strata,
-        "diagnoses": [diagnoses[number] for number in used], "cautions": cautions,
+        "diagnoses": [diagnoses[number] for number in used], "cautions": cautions, "located": places is not None,
         "revisions": {year: sorted(set(np.unique(revision[kept & (years == year)]).tolist()) - {0}) for year in covered},
         "gaps": {year: np.flatnonzero(gap).tolist() for year, gap in zip(covered, gaps, strict=True) if gap.any()},
     })  # fmt: skip

@@ -17,11 +17,13 @@ from rif_server.datasets.contents import PopulationContents
 from rif_server.db.catalogue import Dataset, Geography
 from rif_server.db.migrate import require_current
 from rif_server.documents import pick
-from rif_server.geography.hierarchy import Hierarchy, hierarchy_of
+from rif_server.geography.hierarchy import Hierarchy
 from rif_server.loading import writer
+from rif_server.loading.censuses import prepare_census_series
 from rif_server.loading.codes import prepare_code_group, prepare_titles
 from rif_server.loading.covariates import prepare_covariates
 from rif_server.loading.geography import PreparedGeography, prepare_geography
+from rif_server.loading.ground import Ground, stored_ground
 from rif_server.loading.health import prepare_health
 from rif_server.loading.manifest import Manifest, read_manifest
 from rif_server.loading.population import Denominator, prepare_population
@@ -99,6 +101,7 @@ def load(
 def is_self_contained(path: Path) -> bool:
     manifest = read_manifest(path, Findings())
     populations = {entry.name.casefold() for entry in manifest.populations}
+    populations |= {entry.name.casefold() for entry in manifest.census_series}
     own_areas = manifest.geography is None or bool(manifest.geography.levels)
     return own_areas and all(entry.population.casefold() in populations for entry in manifest.health)
 
@@ -116,19 +119,20 @@ def _prepare(
     if manifest.geography is None:
         return _Prepared(None, datasets)
 
-    hierarchy: Hierarchy | None = None
+    ground: Ground | None = None
     progress(f"Reading the geography {manifest.geography.name}", 0.02)
     with findings.collecting():
         if manifest.geography.levels:
             geography = prepare_geography(manifest.geography, sources, findings)
-            hierarchy, layout = geography.hierarchy, geography.layout
+            ground = geography.ground
         elif session:
             stored = pick(manifest.geography.name, catalogue.current_geographies(session), "loaded geography")
-            hierarchy, layout = hierarchy_of(session, stored), stored.layout
-    if hierarchy is None:
+            ground = stored_ground(session, stored)
+    if ground is None:
         return _Prepared(None, datasets)
 
-    total = len(manifest.populations) + len(manifest.health) + len(manifest.covariates)
+    hierarchy, layout = ground.hierarchy, ground.layout
+    total = len(manifest.populations) + len(manifest.census_series) + len(manifest.health) + len(manifest.covariates)
     shares = iter(np.linspace(0.3, 0.85, total, endpoint=False).tolist())
     denominators: dict[str, Denominator | None] = {}
     for population in manifest.populations:
@@ -139,6 +143,12 @@ def _prepare(
                 population, sources, hierarchy, layout, findings
             )
             datasets.append(dataset)
+    for series in manifest.census_series:
+        progress(f"Reading the censuses of {series.name}", next(shares))
+        denominators[series.name.casefold()] = None
+        with findings.collecting():
+            dataset, denominators[series.name.casefold()] = prepare_census_series(series, sources, ground, findings)
+            datasets.append(dataset)
     for health in manifest.health:
         progress(f"Reading {health.file}", next(shares))
         with findings.collecting():
@@ -147,7 +157,7 @@ def _prepare(
                     session, health.population, hierarchy, layout
                 )
             if denominator := denominators[health.population.casefold()]:
-                datasets.append(prepare_health(health, sources, hierarchy, denominator, findings))
+                datasets.append(prepare_health(health, sources, ground, denominator, findings))
     for covariates in manifest.covariates:
         progress(f"Reading {covariates.file}", next(shares))
         with findings.collecting():

@@ -119,6 +119,8 @@ class CountColumns(Document):
     age_sex_group: Line | None = None
     count: Line | None = None
     diagnosis: Lines = ()
+    x: Line | None = None
+    y: Line | None = None
 
 
 class SexCodes(Document):
@@ -147,7 +149,34 @@ class PopulationEntry(CountsEntry):
     last_age_open: bool = False
 
 
+class CensusEntry(PopulationEntry):
+    name: Name = "census"
+    year: Year
+    boundaries: FileName
+    layer: Line | None = None
+    crs: Prose | None = None
+    id: Line = "area_id"
+
+
+class CensusSeriesEntry(Document):
+    """With no `years`, it covers those from its first census to its last."""
+
+    name: Name
+    description: Prose = ""
+    years: tuple[Year, Year] | None = None
+    censuses: tuple[CensusEntry, ...] = Field(min_length=1, max_length=30)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.years and self.years[0] > self.years[1]:
+            raise ValueError("the years run backwards")
+        if len({census.year for census in self.censuses}) < len(self.censuses):
+            raise ValueError("two censuses have the same year")
+        return self
+
+
 class HealthEntry(CountsEntry):
+    crs: Prose | None = None
     population: Name
     theme: Line = ""
     code: Line | None = None
@@ -197,6 +226,7 @@ class Manifest(Document):
     format: Literal[1] = 1
     geography: GeographyEntry | None = None
     populations: tuple[PopulationEntry, ...] = ()
+    census_series: tuple[CensusSeriesEntry, ...] = ()
     health: tuple[HealthEntry, ...] = ()
     covariates: tuple[CovariatesEntry, ...] = ()
     code_groups: tuple[CodeGroupEntry, ...] = ()
@@ -204,12 +234,13 @@ class Manifest(Document):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        by_area = (*self.populations, *self.health, *self.covariates)
+        by_area = [entry.name for entry in (*self.populations, *self.health, *self.covariates)]
+        by_area += [entry.name for entry in self.census_series]
         if by_area and self.geography is None:
             raise ValueError("data by area need a [geography], if only its name")
         if not (by_area or self.code_groups or self.icd_titles or (self.geography and self.geography.levels)):
             raise ValueError("the manifest lists nothing to load")
-        _refuse_repeats([entry.name for entry in (*by_area, *self.code_groups, *self.icd_titles)])
+        _refuse_repeats([*by_area, *(each.name for each in self.code_groups), *(each.name for each in self.icd_titles)])
         return self
 
 

@@ -18,11 +18,11 @@ from rif_stats.io.numbers import require_numbers
 from rif_stats.io.table import BadValueError, Column, Table
 from rif_stats.projection import WGS84
 
-_LON, _LAT = ("lon", "longitude", "long", "lng"), ("lat", "latitude")
+LONGITUDE_NAMES, _LAT = ("lon", "longitude", "long", "lng"), ("lat", "latitude")
 _X, _Y = ("x", "easting", "xcoordinate"), ("y", "northing", "ycoordinate")
 _POINT = ("geographic_centroid", "point", "centroid", "geometry", "wkt")
 _POSTCODE = ("postcode", "postal_code", "zip", "zip_code", "code")
-POINT_HEADERS = (*_LON, *_LAT, *_X, *_Y, *_POINT, *_POSTCODE, "area_id")
+POINT_HEADERS = (*LONGITUDE_NAMES, *_LAT, *_X, *_Y, *_POINT, *_POSTCODE, "area_id")
 _NUMBER = r"[-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?"
 
 
@@ -38,8 +38,8 @@ def read_points(table: Table, entry: PointsFile, own_crs: CRS, extent: Floats, f
     columns, crs = entry.columns, own_crs
     if columns.x and columns.y:
         pair = table.require(columns.x), table.require(columns.y)
-        crs = WGS84 if table.find(*_LON) is pair[0] else crs
-    elif (lon := table.find(*_LON)) and not columns.point:
+        crs = WGS84 if table.find(*LONGITUDE_NAMES) is pair[0] else crs
+    elif (lon := table.find(*LONGITUDE_NAMES)) and not columns.point:
         pair, crs = (lon, table.require(*_LAT)), WGS84
     elif (x := table.find(*_X)) and not columns.point:
         pair = x, table.require(*_Y)

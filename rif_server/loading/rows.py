@@ -188,7 +188,7 @@ def read_demography(picker: Picker, entry: CountsEntry, ledger: Ledger) -> Demog
 
         pairs, positions = parse_keys(combined, parse_group, ledger, "unknown_ages", "age and sex")
         bands = list(dict.fromkeys(band for _, band in pairs))
-        sexes = np.array([*(sex for sex, _ in pairs), 0], np.int8)[positions]
+        sexes: Integers = np.array([*(sex for sex, _ in pairs), 0], np.int8)[positions]
         numbers = np.array([*(bands.index(band) for _, band in pairs), -1], np.int16)[positions]
         return Demography(sexes, bands, numbers, combined)
 

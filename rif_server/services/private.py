@@ -66,9 +66,9 @@ def services(settings: Settings, agree: Callable[[], bool], *, broker: bool = Tr
             with _turn(settings.data_dir):
                 fcntl.flock(users, fcntl.LOCK_SH)
                 postgres, redis = private_services(settings.data_dir)
-                for service, needed in zip((postgres, redis), wanted, strict=True):
+                for start, needed in zip((postgres.start, redis.start), wanted, strict=True):
                     if needed:
-                        service.start()
+                        start()
             urls = {
                 "database_url": settings.database_url or postgres.url,
                 "broker_url": settings.broker_url or redis.url,

@@ -48,7 +48,8 @@ def read_values(
     contents = contents_of(session.get_one(Dataset, dataset_id), CovariateContents)
     year = EVERY_YEAR if contents.years == (EVERY_YEAR,) else year
     matrix = read_matrix(session, dataset_id, year, np.arange(hierarchy.size(contents.depth)), len(contents.variables))
-    return matrix[hierarchy.ancestors(depth, contents.depth), position]
+    values: Floats = matrix[hierarchy.ancestors(depth, contents.depth), position]
+    return values
 
 
 @dataclass(frozen=True)

@@ -36,11 +36,10 @@ def open_study(path: Path, name: str) -> OpenedStudy:
     except pyjson5.Json5NestingTooDeep:
         raise InputError(Problem(f"it is nested more than {DEEPEST_NESTING} deep", name)) from None
     except pyjson5.Json5Exception as error:
-        near = re.search(r"near (\d+)", error.message)
+        near = re.search(r"near (\d+)", error.message or "")
+        reason = re.sub(r" near \d+", "", error.message or "")
         place = f" at line {text.count(chr(10), 0, int(near[1])) + 1}" if near else ""
-        raise InputError(
-            Problem(f"this is not valid JSON5{place}: {re.sub(r' near .d+', '', error.message)}", name)
-        ) from None
+        raise InputError(Problem(f"this is not valid JSON5{place}: {reason}", name)) from None
     except ValueError:
         raise InputError(Problem("it holds NaN, Infinity or broken text", name)) from None
     if not isinstance(content, dict):

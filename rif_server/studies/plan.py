@@ -51,6 +51,9 @@ class InvestigationPlan(Record):
     standard: str | None
     caption: Caption
     warnings: tuple[str, ...]
+    # Whether the cases have coordinates, and the years of the censuses that the population comes from, if it does.
+    located: bool = False
+    censuses: tuple[int, ...] = ()
 
     @property
     def genders(self) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ from sqlalchemy.orm import Session
 
 from rif_server.accounts.access import Actor
 from rif_server.datasets import catalogue
-from rif_server.datasets.contents import HealthContents, PopulationContents
+from rif_server.datasets.contents import HealthContents, PopulationContents, census_of_year
 from rif_server.datasets.strata import ALL_AGES, BOTH, FEMALES, MALES, OPEN_ENDED_FROM, AgeBand, age_label
 from rif_server.db.catalogue import Dataset, Geography
 from rif_server.documents import pick
@@ -126,6 +126,8 @@ class _Planner:
             *health.cautions,
             *catalogue.contents_of(population, PopulationContents).cautions,
         ]
+        if taken := catalogue.contents_of(population, PopulationContents).censuses:
+            warnings.append("The areas' populations are estimates, shared out from the regions of the nearest census.")
         caption = Caption(
             outcome=outcome.label, period=year_spans(years), ages=_ages_text(ages), reference=self._reference(),
             adjustment=_adjustment(ages, sexes, adjust, by_year and len(years) > 1),
@@ -135,6 +137,7 @@ class _Planner:
             population_id=population.id, depth=health.depth, years=tuple(years), sexes=sexes, ages=ages,
             diagnoses=outcome.diagnoses, adjust=tuple(adjust), extract_only=tuple(extras), regressors=tuple(regressors),
             by_year=by_year, standard=wanted.standard, caption=caption, warnings=tuple(warnings),
+            located=health.located, censuses=tuple(sorted({census_of_year(taken, year) for year in years})) if taken else (),
         )  # fmt: skip
 
     def _reference(self) -> str:

@@ -85,7 +85,7 @@ def _area_block(block: Any, shapes: list[Any], banded: bool) -> dict[str, Any]:
         # The area's place in each site's own bands, which never lowers its saved band.
         for ring in (area.get("shapeIdList") or {}).values():
             if site := sites.get(str(ring.get("rifShapeId"))):
-                band = max(int(float(ring["band"])), saved["band"])
+                band = max(int(float(ring["band"])), int(float(area["band"])))
                 areas.append(
                     {**saved, "band": band, "site": site, "distance": _number(ring.get("distanceFromNearestSource"))}
                 )

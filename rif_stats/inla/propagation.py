@@ -136,6 +136,5 @@ class Propagation:
             return setting.log_density + noise_slope * setting.noise - float(expected_squares @ setting.weights) / 2
 
         steps = _DIFFERENCE * np.eye(coordinates.size)
-        return np.array([objective(coordinates + step) - objective(coordinates - step) for step in steps]) / (
-            2 * _DIFFERENCE
-        )
+        rises = [objective(coordinates + step) - objective(coordinates - step) for step in steps]
+        return np.array([rise / (2 * _DIFFERENCE) for rise in rises])

@@ -146,7 +146,8 @@ def cell_text(value: object) -> str:
     if value is None or value != value:
         return ""
     if isinstance(value, float | np.floating):
-        return str(int(value)) if float(value).is_integer() and abs(value) < 1e18 else repr(float(value))
+        number = float(value)
+        return str(int(number)) if number.is_integer() and abs(number) < 1e18 else repr(number)
     return str(value).removesuffix(" 00:00:00") if hasattr(value, "isoformat") else str(value)
 
 

@@ -3,12 +3,13 @@
 import math
 import textwrap
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.colors import to_hex, to_rgb
+from matplotlib.colors import to_hex, to_rgb, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -17,6 +18,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rif_stats.arrays import Flags, Floats, Objects
 from rif_stats.maps.classes import Classes
+from rif_stats.maps.raster import Raster
 
 WIDTH_INCHES = 7.48
 INK = "#1d2733"
@@ -53,6 +55,8 @@ class Choropleth:
     outlines: tuple[Outline, ...] = ()
     grid: bool = False
     credit: str = ""
+    # Drawn in place of the shapes' values. The shapes then only give the extent and the outlines.
+    raster: Raster | None = None
 
 
 def draw_choropleth(content: Choropleth) -> Figure:
@@ -65,7 +69,7 @@ def draw_choropleth(content: Choropleth) -> Figure:
     total = height + 0.45 + title_inches + 0.15 * (subtitle.count("\n") + 1)
 
     figure = Figure(figsize=(WIDTH_INCHES, total), facecolor="white")
-    text = {"va": "top", "parse_math": False}
+    text: dict[str, Any] = {"va": "top", "parse_math": False}
     figure.text(0.025, 1 - 0.15 / total, title, size=12, weight="bold", color=INK, **text)
     figure.text(0.025, 1 - (0.19 + title_inches) / total, subtitle, size=8, color=_BORDER, **text)
     axes = figure.add_axes((0.025, 0.15 / total, _MAP_INCHES / WIDTH_INCHES, height / total))
@@ -109,6 +113,14 @@ def _fill(axes: Axes, content: Choropleth) -> list[Patch]:
             PathCollection(shown, facecolors=colours, edgecolors=_BORDER, linewidths=width, hatch=hatch)
         )
 
+    entries = zip(content.classes.colours, content.classes.labels(), strict=True)
+    swatches = [Patch(facecolor=colour, edgecolor=_BORDER, linewidth=0.3, label=label) for colour, label in entries]
+    handles = swatches[::-1]
+    if content.raster:
+        _paint(axes, content.raster, content.classes)
+        axes.add_collection(PathCollection(paths, facecolors="none", edgecolors=_BORDER, linewidths=width / 2))
+        return handles
+
     faded = np.zeros(number.size, bool) if content.faded is None else content.faded
     # Mixed with white rather than made transparent, which PostScript cannot be.
     pale = [to_hex(tuple(1 - _FADED_STRENGTH * (1 - np.array(to_rgb(colour))))) for colour in content.classes.colours]
@@ -116,10 +128,6 @@ def _fill(axes: Axes, content: Choropleth) -> list[Patch]:
         number >= 0,
         np.where(faded, np.array(pale)[number], np.array(content.classes.colours)[number])[number >= 0].tolist(),
     )
-    entries = zip(content.classes.colours, content.classes.labels(), strict=True)
-    handles = [Patch(facecolor=colour, edgecolor=_BORDER, linewidth=0.3, label=label) for colour, label in entries][
-        ::-1
-    ]
     if faded.any():
         handles.append(
             Patch(facecolor=pale[-1], edgecolor=_BORDER, linewidth=0.3, label="paler: 95% interval\nincludes 1")
@@ -132,6 +140,15 @@ def _fill(axes: Axes, content: Choropleth) -> list[Patch]:
             handles.append(Patch(facecolor=colour, edgecolor=_BORDER, linewidth=0.3, hatch=hatch, label=label))
         remaining = remaining & ~marked
     return handles
+
+
+def _paint(axes: Axes, raster: Raster, classes: Classes) -> None:
+    palette = np.array([*map(to_rgba, classes.colours), (1, 1, 1, 0)])
+    west, south, east, north = raster.bounds
+    limits = axes.get_xlim(), axes.get_ylim()
+    pixels = (255 * palette).round().astype(np.uint8)[classes.of(raster.values)]
+    axes.imshow(pixels, extent=(west, east, south, north), interpolation="none", origin="upper")
+    axes.set(xlim=limits[0], ylim=limits[1])
 
 
 def _overlay(axes: Axes, outline: Outline) -> list[Line2D]:

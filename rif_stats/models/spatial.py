@@ -1,16 +1,19 @@
 """HET, CAR, BYM and BYM2 on the built-in engine."""
 
+from collections.abc import Callable
+
 from scipy import sparse
 
 from rif_stats.arrays import Floats
 from rif_stats.inla.fit import Effort, effort_for, fit
-from rif_stats.inla.icar import icar_structure
+from rif_stats.inla.icar import IcarStructure, icar_structure
 from rif_stats.inla.posterior import Posterior
+from rif_stats.inla.priors import Prior
 from rif_stats.inla.sparse.blas import single_threaded
 from rif_stats.inla.terms import Bym, Bym2, FixedEffects, Icar, Independent, Term
 from rif_stats.models.choice import Model
 
-_ON_A_MAP = {"car": Icar, "bym": Bym, "bym2": Bym2}
+_ON_A_MAP: dict[str, Callable[[IcarStructure, Prior], Term]] = {"car": Icar, "bym": Bym, "bym2": Bym2}
 
 
 def fit_spatial(

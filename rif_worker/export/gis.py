@@ -56,7 +56,10 @@ def write_gis(archive: Archive, bundle: Bundle, chapter: BaseChapter, maps: dict
 
 
 def _in_degrees(bundle: Bundle, shapes: Objects) -> Objects:
-    return shapely.orient_polygons(projection.split_at_antimeridian(projection.in_degrees(shapes, bundle.crs)))
+    oriented: Objects = shapely.orient_polygons(
+        projection.split_at_antimeridian(projection.in_degrees(shapes, bundle.crs))
+    )
+    return oriented
 
 
 def _write_layer(
@@ -77,7 +80,7 @@ def _write_layer(
         file.write(b"]}\n")
 
     columns = [
-        each.to_numpy() if each.dtype.kind in "fib" else each.to_numpy(object, na_value=None)
+        each.to_numpy() if each.dtype.kind in "fib" else np.where(each.isna(), None, each.to_numpy(object))
         for _, each in table.items()
     ]
     geometry = np.where(shapely.is_empty(shapes), None, shapely.to_wkb(shapes))

@@ -39,7 +39,7 @@ class Drawing:
 
 def choose_maps(bundle: Bundle, chapter: BaseChapter) -> dict[str, MapChoice]:
     """By file stem. A map that the user set up replaces the usual one in its place, for its investigation."""
-    chosen = {}
+    chosen: dict[str, MapChoice] = {}
     for investigation in bundle.results.summary.investigations:
         usual = dict(zip(_SLOTS, chapter.usual_maps(investigation), strict=False))
         for slot, saved in bundle.saved_maps.items():
@@ -126,7 +126,7 @@ def draw(drawing: Drawing) -> dict[str, bytes]:
                 files[f"{name}.prj"] = (drawing.crs.to_wkt("WKT1_ESRI") or drawing.crs.to_wkt()).encode()
         files["preview"] = _encoded(_pixels(figure, _PREVIEW_WIDTH), "PNG", compress_level=3)
         for form in {"svg", "eps", "ps", "pdf"}.intersection(drawing.formats):
-            figure.savefig(file := io.BytesIO(), format=form, **({"papertype": "figure"} if form == "ps" else {}))
+            figure.savefig(file := io.BytesIO(), format=form)
             files[f"{name}.{form}"] = file.getvalue()
         return files | {path: future.result() for path, future in encodings.items()}
 

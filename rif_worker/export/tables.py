@@ -57,7 +57,7 @@ def _as_in_rif4(table: pd.DataFrame, bundle: Bundle) -> pd.DataFrame:
     table = table.assign(
         username=owner, study_id=bundle.study.id, direct_standardisation=0, adjusted=table["inv_id"].map(adjusted)
     )
-    wanted = _RIF4_RESULTS[3:]
+    wanted: tuple[str, ...] = _RIF4_RESULTS[3:]
     if "area_id" in table:
         gid = table["area_id"].map(bundle.level(bundle.plan.study_area.depth).positions) + 1
         index = (

@@ -17,7 +17,8 @@ def test_pennsylvania_from_its_files_to_a_zip_with_nothing_running(own_site, tmp
     assert ran.returncode == 0, ran.stderr
     assert not (own_site.folder / "postgres" / "cluster" / "postmaster.pid").exists()
 
-    results = read_csv(zipfile.ZipFile(tmp_path / "out.zip").open("data/results.csv"))
+    with zipfile.ZipFile(tmp_path / "out.zip") as archive:
+        results = read_csv(archive.open("data/results.csv"))
     both = results[results["genders"] == 3].set_index("area_id")
     areas, classical = (read_csv(folder / name).set_index("area_id") for name in ("areas.csv", "classical.csv"))
     assert np.abs(both["expected"] - areas["expected"]).max() < 1e-6

@@ -1611,6 +1611,10 @@ export interface components {
             ][];
             /** Covariates */
             covariates: components["schemas"]["CovariateView"][];
+            /** Located */
+            located: boolean;
+            /** Censuses */
+            censuses: number[];
         };
         /**
          * Investigation

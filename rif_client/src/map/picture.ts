@@ -16,6 +16,7 @@ export function saveMapPicture(
   attribution: string,
 ) {
   const [width, height] = (map.getSize() ?? [0, 0]) as [number, number];
+  const viewport = map.getViewport() as HTMLElement;
   const ratio = Math.max(devicePixelRatio, 2);
   const side = legend.length ? 190 : 0;
   const lines: string[] = wrapped(caption, (width + side - 24) / 6.2);
@@ -28,7 +29,7 @@ export function saveMapPicture(
   context.scale(ratio, ratio);
   context.fillStyle = "#fff";
   context.fillRect(0, 0, width + side, height + top);
-  for (const layer of map.getViewport().querySelectorAll<HTMLCanvasElement>(".ol-layer canvas")) {
+  for (const layer of viewport.querySelectorAll<HTMLCanvasElement>(".ol-layer canvas")) {
     if (!layer.width) continue;
     context.save();
     context.translate(0, top);
@@ -54,7 +55,7 @@ export function saveMapPicture(
     context.strokeRect(...box);
     write(label, width + 40, box[1] + 12);
   });
-  const bar = map.getViewport().querySelector<HTMLElement>(".ol-scale-line-inner");
+  const bar = viewport.querySelector<HTMLElement>(".ol-scale-line-inner");
   write(bar?.textContent ?? "", 12, top + height - 18);
   context.fillRect(12, top + height - 13, bar?.offsetWidth ?? 0, 2);
   context.textAlign = "right";
