@@ -131,7 +131,7 @@ def prepare_geography(entry: GeographyEntry, sources: Sources, findings: Finding
 
 def _id_column(table: Table, level: LevelEntry) -> Column:
     return table.require(
-        *([level.id] if level.id else ("area_id", level.name)), remedy=f"Name the codes of {level.name} with `id`"
+        *([level.id] if level.id else (level.name, "area_id")), remedy=f"Name the codes of {level.name} with `id`"
     )
 
 
@@ -159,7 +159,8 @@ def _dissolved(
         column, child_of_row = _in_hierarchy(table, level), _rows_of_hierarchy(table, finer, below, findings)
     else:
         table, child_of_row = below.table, below.area_of_row
-        column = table.require(finer.parent) if finer.parent else _id_column(table, level)
+        remedy = f"Give {level.name} `boundaries`, or name the field of its codes with `id`"
+        column = table.require(finer.parent or level.id or level.name, remedy=remedy)
     check_identifiers(column, findings, unique=False)
     codes = sorted(column.distinct())
     parents = nesting.parents_from_column(column, child_of_row, len(below.codes), codes, findings)
