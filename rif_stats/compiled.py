@@ -15,7 +15,10 @@ _ROWS_WORTH_A_THREAD = 3000
 
 
 def compiled(function: Kernel) -> Kernel:
-    """Machine code that is cached on disk and releases the interpreter lock."""
+    """Machine code that is cached on disk and releases the interpreter lock.
+
+    The cache notices changes only to the kernel's own file, so kernels that call each other must share one.
+    """
     options = {"reassoc", "contract"}
     return cast("Kernel", numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=options)(function))
 
