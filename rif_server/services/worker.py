@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TextIO
 
 from sqlalchemy.exc import SQLAlchemyError
@@ -61,6 +62,8 @@ def worker(settings: Settings, log: TextIO | None = None, *, announced: bool = T
                     children.append(spawn())
                 try:
                     upkeep.jobs(announce=announced)
+                    # For a container's health check.
+                    (Path(scratch) / "alive").touch()
                     if time.monotonic() > files_due:
                         files_due = time.monotonic() + _FILES_EVERY_SECONDS
                         upkeep.files()

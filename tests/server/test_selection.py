@@ -125,7 +125,10 @@ class TestRif4:
         sites = self.layer(admin, "industry_points", radii=[5000, 25_000])
         assert (sites.count(1), sites.count(2)) == (98, 791)
         assert set(self.layer(admin, "exposure_example")) == {1}
-        assert set(self.layer(admin, "noise_banded", band_field="band")) == {1, 2}
+        noise = self.layer(admin, "noise_banded", exposure_field="DB", cutoffs=[63, 54])
+        assert (noise.count(1), noise.count(2)) == (4, 78)
+        # The file's own band 2 lies wholly inside its band 1, which wins.
+        assert self.layer(admin, "noise_banded", band_field="band") == [1] * 82
 
     @pytest.mark.parametrize(
         ("name", "areas"), [("ra_1005_points_two_bands", [98, 791]), ("ra_bands_without_selection", [613, 451])]

@@ -2,7 +2,6 @@
 
 from typing import ClassVar, Literal
 
-from rif_server.geography.choices import Circles, Layer
 from rif_server.settings import Settings
 from rif_server.studies.plan import Plan
 from rif_server.studies.specification import StudyBase
@@ -17,9 +16,7 @@ class RiskAnalysis(StudyBase):
     def review(self, plan: Plan, settings: Settings) -> list[str]:
         area, block = plan.study_area, self.study_area
         used = set(area.members.bands)
-        drawn = [
-            len(shape.radii) for shape in block.shapes if isinstance(shape, Circles | Layer) and not block.shown_only
-        ]
+        drawn = [] if block.shown_only else [shape.band for shape in area.drawn if shape.band]
         if empty := [band for band in range(1, max(*used, *drawn, 1) + 1) if band not in used]:
             raise InputError(
                 f"no area falls in band {listing(empty)}. An area joins the lowest band that holds its centroid: "
