@@ -1,4 +1,4 @@
-"""Times the engine on made-up maps, and checks its shortcut on large ones: python -m benchmarks.smoothing [AREAS ...]"""
+"""Times the engine, and checks the shortcut that large maps take: python -m benchmarks.smoothing [AREAS ...]"""
 
 import subprocess
 import sys

@@ -76,7 +76,7 @@ def _database_may_be_down() -> Iterator[None]:
 
 @contextmanager
 def _room(place: Workplace, long: bool | None) -> Iterator[bool]:
-    """Whether to take this work. Long jobs may fill all of a worker's slots but one, which stays free for short ones."""
+    """Whether to take this work. Long jobs may fill all of a worker's slots but one, which is kept for short ones."""
     if not long or place.closing():
         yield long is not None and not place.closing()
         return

@@ -62,9 +62,15 @@ def get_results(
 
 @router.get("/tables/{name}", **TABLE)
 def get_table(
-    study: SeenStudy, actor: Me, session: Database, page: Page, name: str, inv_id: int | None = None, model: str | None = None,
+    study: SeenStudy,
+    actor: Me,
+    session: Database,
+    page: Page,
+    name: str,
+    inv_id: int | None = None,
+    model: str | None = None,
     genders: Sex = None,
-) -> Response:  # fmt: skip
+) -> Response:
     """Any table that the summary lists."""
     table = Results(session, study, actor).table(name, inv_id, model, genders)
     audit.record(session, actor, "results_read", f"study {study.id}", table=name)

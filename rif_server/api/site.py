@@ -60,9 +60,13 @@ def ready(session: Database, site: ThisSite) -> Readiness:
 def describe_site(_: Me, site: ThisSite) -> SiteView:
     settings = site.settings
     return SiteView(
-        version=version(DISTRIBUTION), basemap_url=settings.basemap_url, basemap_attribution=settings.basemap_attribution,
-        r_inla_lacks=r_inla_lacks(), export=ExportOptions().filled(settings), fields=FIELDS,
-    )  # fmt: skip
+        version=version(DISTRIBUTION),
+        basemap_url=settings.basemap_url,
+        basemap_attribution=settings.basemap_attribution,
+        r_inla_lacks=r_inla_lacks(),
+        export=ExportOptions().filled(settings),
+        fields=FIELDS,
+    )
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

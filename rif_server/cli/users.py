@@ -86,10 +86,13 @@ def list_users() -> None:
 
 @app.command("set")
 def set_user(
-    name: str, roles: Roles = None,
-    small_counts: Annotated[bool | None, typer.Option("--small-counts/--no-small-counts", help="Lift the small-count policy, or not.")] = None,
+    name: str,
+    roles: Roles = None,
+    small_counts: Annotated[
+        bool | None, typer.Option("--small-counts/--no-small-counts", help="Lift the small-count policy, or not.")
+    ] = None,
     active: Annotated[bool | None, typer.Option("--active/--inactive", help="An inactive user cannot log in.")] = None,
-) -> None:  # fmt: skip
+) -> None:
     """Change a user's roles or permissions."""
     _change(name, roles=_roles(roles), sees_small_counts=small_counts, active=active)
 
@@ -104,9 +107,11 @@ def password(name: str, from_input: FromInput = False) -> None:
 
 @app.command()
 def grant(
-    name: str, dataset: str, level: Annotated[str | None, typer.Option(help="The finest level that may be used.")] = None,
+    name: str,
+    dataset: str,
+    level: Annotated[str | None, typer.Option(help="The finest level that may be used.")] = None,
     revoke: Annotated[bool, typer.Option("--revoke", help="Take the grant away.")] = False,
-) -> None:  # fmt: skip
+) -> None:
     """Let a user study a health or covariate data set."""
     from rif_server.accounts import users
     from rif_server.accounts.access import OPERATOR
@@ -121,10 +126,14 @@ def grant(
 
 @app.command()
 def token(
-    name: str, label: str = "", days: float = 90,
+    name: str,
+    label: str = "",
+    days: float = 90,
     listing: Annotated[bool, typer.Option("--list", help="List the user's tokens instead.")] = False,
-    revoke: Annotated[int | None, typer.Option(min=1, max=2**31 - 1, help="Revoke the token with this number instead.")] = None,
-) -> None:  # fmt: skip
+    revoke: Annotated[
+        int | None, typer.Option(min=1, max=2**31 - 1, help="Revoke the token with this number instead.")
+    ] = None,
+) -> None:
     """Print a new API token for a user."""
     from rif_server.accounts import credentials, users
     from rif_server.accounts.access import OPERATOR

@@ -55,7 +55,10 @@ def prepare_covariates(
     for variable, values in read:
         if missing := area_count * len(present) - int(np.isfinite(values[kept]).sum()):
             unit = "area" if present == [EVERY_YEAR] else "area-year"
-            message = f"{variable.name} has no value for {counted(missing, unit)}; a study that uses it leaves those out, and says so"
+            message = (
+                f"{variable.name} has no value for {counted(missing, unit)}; "
+                "a study that uses it leaves those out, and says so"
+            )
             findings.note(Problem(message, entry.file))
     variables = tuple(variable for variable, _ in read)
     contents = CovariateContents(
@@ -67,7 +70,7 @@ def prepare_covariates(
 def _read_variable(
     entry: VariableEntry, table: Table, column: Column, kept: Flags, findings: Findings
 ) -> tuple[Variable, Floats]:
-    """Unless the manifest says, a few whole numbers are scores, other numbers are continuous, and text is categories."""
+    """By default, a few whole numbers are scores, other numbers are continuous, and text is categories."""
     categories, numeric = None, True
     looks_numeric = column.matching(r"[-+]?[\d.,]+").mean() > 0.5
     if entry.type == "continuous" or is_numeric(column) or (looks_numeric and entry.type is None):

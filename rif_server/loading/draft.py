@@ -170,7 +170,8 @@ def _classify(
     found, depth, number = max(fits)
     if not found:
         remarks.append(
-            f"Not used: no column of {table.file} holds the areas' codes (if it has no header, give it one with `header`)"
+            f"Not used: no column of {table.file} holds the areas' codes (if it has no header, "
+            "give it one with `header`)"
         )
         return
     area, stem = table.columns[-number], _name(Path(table.file).name.partition(".")[0])
@@ -190,9 +191,11 @@ def _classify(
     )
     spoken_for = [*roles.values(), *diagnoses, *wide, people, cases]
     others = [
-        column for column in keys.values()
-        if not any(column is each for each in spoken_for) and not any(_share(column, layer.identifiers) > 0.5 for layer in layers)
-    ]  # fmt: skip
+        column
+        for column in keys.values()
+        if not any(column is each for each in spoken_for)
+        and not any(_share(column, layer.identifiers) > 0.5 for layer in layers)
+    ]
     keyed = np.zeros(table.rows.size, np.int64)
     for column in (area, *roles.values(), *diagnoses):
         keyed = keyed * 1_000_003 + column.codes

@@ -218,13 +218,19 @@ def _note_disagreements(
         differs = match_codes(field, above.codes, Findings(), "") != parents[outline.area_of_row]
         if 0 < differs.sum() < differs.size / 2:
             areas = [outline.codes[number] for number in np.unique(outline.area_of_row[differs])]
-            message = f"disagrees with the hierarchy for {counted(len(areas), 'area')} ({quoted(areas)}); the hierarchy was followed"
+            message = (
+                f"disagrees with the hierarchy for {counted(len(areas), 'area')} ({quoted(areas)}); "
+                "the hierarchy was followed"
+            )
             findings.note(field.problem(differs, message))
     odd = [
         code for code, parent in zip(outline.codes, parents, strict=True) if not code.startswith(above.codes[parent])
     ]
     if 0 < len(odd) < len(outline.codes) / 5:
-        message = f"{counted(len(odd), 'code')} of {level.name} ({quoted(odd)}) do not start with their parent's, as the rest do"
+        message = (
+            f"{counted(len(odd), 'code')} of {level.name} ({quoted(odd)}) do not start with their parent's, "
+            "as the rest do"
+        )
         findings.note(Problem(message, outline.table.file))
     if childless := [above.codes[number] for number in np.setdiff1d(np.arange(len(above.codes)), parents)]:
         findings.note(Problem(f"no area of {level.name} lies in {quoted(childless)} of {upper.name}", above.table.file))

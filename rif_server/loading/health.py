@@ -108,16 +108,29 @@ def prepare_health(
     revision = np.array([each.revision or 0 for each in diagnoses])[diagnosis]
     account = ledger.account()
     cautions = [
-        f"In {entry.name}, {each.total / account.total_read:.0%} of the cases were left out when it was loaded ({each.reason})."
+        (
+            f"In {entry.name}, {each.total / account.total_read:.0%} of the cases were left out when it was loaded "
+            f"({each.reason})."
+        )
         for each in account.left_out
         if each.reason not in ("totals", "other_years") and each.total > 0.01 * account.total_read
     ]
-    contents = HealthContents.model_validate({
-        "description": entry.description, "theme": entry.theme, "depth": depth, "years": covered, "strata": strata,
-        "diagnoses": [diagnoses[number] for number in used], "cautions": cautions, "located": places is not None,
-        "revisions": {year: sorted(set(np.unique(revision[kept & (years == year)]).tolist()) - {0}) for year in covered},
-        "gaps": {year: np.flatnonzero(gap).tolist() for year, gap in zip(covered, gaps, strict=True) if gap.any()},
-    })  # fmt: skip
+    contents = HealthContents.model_validate(
+        {
+            "description": entry.description,
+            "theme": entry.theme,
+            "depth": depth,
+            "years": covered,
+            "strata": strata,
+            "diagnoses": [diagnoses[number] for number in used],
+            "cautions": cautions,
+            "located": places is not None,
+            "revisions": {
+                year: sorted(set(np.unique(revision[kept & (years == year)]).tolist()) - {0}) for year in covered
+            },
+            "gaps": {year: np.flatnonzero(gap).tolist() for year, gap in zip(covered, gaps, strict=True) if gap.any()},
+        }
+    )
     return PreparedDataset(
         "health", entry.name, contents, blocks, account, population.fingerprint, population.name, entry.small_counts
     )

@@ -58,7 +58,8 @@ class LoadReport(Record):
             for level in item.levels:
                 pairs = counted(level.neighbour_pairs, "pair")
                 lines.append(
-                    f"  {level.name}: {counted(level.areas, 'area')}, {pairs} of neighbours, {level.islands:,} with none"
+                    f"  {level.name}: {counted(level.areas, 'area')}, {pairs} of neighbours, "
+                    f"{level.islands:,} with none"
                 )
             if account := item.account:
                 tallies = [

@@ -91,7 +91,10 @@ def read_areas(picker: Picker, hierarchy: Hierarchy, ledger: Ledger) -> AreaKeys
         ledger.leave_out(
             totals & (positions == UNMATCHED), "totals", column, "{} is a total of other rows", "Remove it"
         )
-        other_way = f", while {counted(len(absent), 'area')} of that level ha{'s' if len(absent) == 1 else 've'} no row: {quoted(absent)}"
+        other_way = (
+            f", while {counted(len(absent), 'area')} of that level ha{'s' if len(absent) == 1 else 've'} no row: "
+            f"{quoted(absent)}"
+        )
         message = f"{{}} matches no area of the level {level.name}{other_way if absent else ''}"
         ledger.leave_out(positions == UNMATCHED, "unknown_areas", column, message, "Correct the codes")
     return AreaKeys(column, depth, positions)

@@ -63,10 +63,18 @@ class ExportView(Record):
 def view_of(session: Session, export: Export) -> ExportView:
     owner = session.get(User, export.job.owner_id) if export.job.owner_id else None
     return ExportView(
-        id=export.id, study_id=export.study_id, study_name=export.study.name, requested_by=owner.name if owner else None,
-        options=ExportOptions.model_validate(export.options), status=states.status_of(export.job), decided_by=export.decided_by,
-        decision_reason=export.decision_reason, available=_available(export), size=export.size, expires_at=export.expires_at,
-    )  # fmt: skip
+        id=export.id,
+        study_id=export.study_id,
+        study_name=export.study.name,
+        requested_by=owner.name if owner else None,
+        options=ExportOptions.model_validate(export.options),
+        status=states.status_of(export.job),
+        decided_by=export.decided_by,
+        decision_reason=export.decision_reason,
+        available=_available(export),
+        size=export.size,
+        expires_at=export.expires_at,
+    )
 
 
 def _available(export: Export) -> bool:

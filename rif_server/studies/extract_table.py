@@ -15,9 +15,22 @@ from rif_server.studies.plan import CovariateUse, Plan
 
 _ROWS_AT_A_TIME = 100_000
 _OWN_COLUMNS = (
-    "year", "study_or_comparison", "study_id", "inv_id", "area_id", "band_id", "intersect_count", "distance_from_nearest_source",
-    "nearest_rifshapepolyid", "exposure_value", "sex", "age_group", "age_band", "total_pop", "cases",
-)  # fmt: skip
+    "year",
+    "study_or_comparison",
+    "study_id",
+    "inv_id",
+    "area_id",
+    "band_id",
+    "intersect_count",
+    "distance_from_nearest_source",
+    "nearest_rifshapepolyid",
+    "exposure_value",
+    "sex",
+    "age_group",
+    "age_band",
+    "total_pop",
+    "cases",
+)
 
 
 def covariate_column(name: str) -> str:
@@ -73,11 +86,17 @@ def _band_columns(selection: Selection) -> dict[str, np.ndarray]:
 def _pieces(extract: Extract, uses: list[CovariateUse], areas: pd.DataFrame) -> Iterator[pd.DataFrame]:
     strata = extract.strata
     sex, age, *categories = np.unravel_index(np.arange(strata.size), strata.shape)
-    cells = pd.DataFrame({
-        "sex": np.array(strata.sexes)[sex], "age_group": extract.first_age + age,
-        "age_band": np.array([*map(age_label, strata.ages)])[age],
-        **{covariate_column(name): np.array(classes)[each] for (name, classes), each in zip(strata.covariates, categories, strict=True)},
-    })  # fmt: skip
+    cells = pd.DataFrame(
+        {
+            "sex": np.array(strata.sexes)[sex],
+            "age_group": extract.first_age + age,
+            "age_band": np.array([*map(age_label, strata.ages)])[age],
+            **{
+                covariate_column(name): np.array(classes)[each]
+                for (name, classes), each in zip(strata.covariates, categories, strict=True)
+            },
+        }
+    )
     by_area = [use for use in uses if use.dataset_id]
     for counts in extract.years():
         values = [

@@ -61,11 +61,18 @@ class Preview(Record):
 def view_of(session: Session, study: Study, actor: Actor) -> StudyView:
     geography = session.get_one(Geography, study.geography_id)
     return StudyView(
-        id=study.id, name=study.name, type=study.type, owner=study.owner.name if study.owner else None,
-        project=study.project.name if study.project else None, geography=geography.name, geography_version=geography.version,
-        level=geography.levels[study.depth].name, created_at=study.created_at, may_change=_may_change(study, actor),
+        id=study.id,
+        name=study.name,
+        type=study.type,
+        owner=study.owner.name if study.owner else None,
+        project=study.project.name if study.project else None,
+        geography=geography.name,
+        geography_version=geography.version,
+        level=geography.levels[study.depth].name,
+        created_at=study.created_at,
+        may_change=_may_change(study, actor),
         status=states.status_of(study.job, actor),
-    )  # fmt: skip
+    )
 
 
 def preview(session: Session, actor: Actor, specification: Specification, settings: Settings) -> Preview:
@@ -87,9 +94,12 @@ def preview(session: Session, actor: Actor, specification: Specification, settin
     audit.record(session, actor, "study_previewed", specification.name, datasets=_granted_datasets(plan))
     bands = plan.study_area.members.bands
     return Preview(
-        areas=len(bands), areas_by_band=tuple(bands.count(band + 1) for band in range(max(bands))) if specification.banded else (),
-        comparison_areas=len(plan.comparison_area.members.positions), investigations=tuple(investigations), warnings=plan.warnings,
-    )  # fmt: skip
+        areas=len(bands),
+        areas_by_band=tuple(bands.count(band + 1) for band in range(max(bands))) if specification.banded else (),
+        comparison_areas=len(plan.comparison_area.members.positions),
+        investigations=tuple(investigations),
+        warnings=plan.warnings,
+    )
 
 
 def _granted_datasets(plan: Plan) -> list[str]:
@@ -111,11 +121,20 @@ def submit(session: Session, actor: Actor, specification: Specification, setting
         sum(len(each.years) * levels[each.depth].area_count for each in plan.investigations) / _UNIT_YEARS_A_SECOND
     )
     study = Study(
-        name=specification.name, type=specification.type, owner_id=actor.id, project=project, geography_id=plan.geography_id,
-        depth=plan.study_area.depth, finest_depth=max(plan.study_area.depth, plan.comparison_area.depth),
-        datasets=_granted_datasets(plan), specification=specification.model_dump(mode="json"), plan=plan.model_dump(mode="json"),
-        job=states.new_job(session, actor, "study", settings, long=reading + specification.seconds(plan) > _SHORT_SECONDS),
-    )  # fmt: skip
+        name=specification.name,
+        type=specification.type,
+        owner_id=actor.id,
+        project=project,
+        geography_id=plan.geography_id,
+        depth=plan.study_area.depth,
+        finest_depth=max(plan.study_area.depth, plan.comparison_area.depth),
+        datasets=_granted_datasets(plan),
+        specification=specification.model_dump(mode="json"),
+        plan=plan.model_dump(mode="json"),
+        job=states.new_job(
+            session, actor, "study", settings, long=reading + specification.seconds(plan) > _SHORT_SECONDS
+        ),
+    )
     session.add(study)
     session.flush()
     audit.record(session, actor, "study_submitted", f"study {study.id}", name=study.name, datasets=study.datasets)

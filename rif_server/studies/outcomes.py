@@ -73,7 +73,8 @@ def resolve_codes(
     for revision in sorted(in_use - asked):
         affected = year_spans([year for year in years if revision in health.revisions[year]])
         warnings.append(
-            f"Records of {affected} are coded in ICD-{revision}, and no ICD-{revision} code was chosen, so none of them counts "
+            f"Records of {affected} are coded in ICD-{revision}, and no ICD-{revision} code was chosen, "
+            "so none of them counts "
             "while those years' population does. Rates will be too low: add the codes, or leave those years out."
         )
     return Outcome(listing(labels, most=8), tuple(sorted(set().union(*matched.values()))), groups, warnings)

@@ -28,9 +28,14 @@ def make_plan(session: Session, actor: Actor, study: StudyBase, settings: Settin
     geography = pick(study.geography, catalogue.current_geographies(session), "geography")
     comparison = study.comparison_area or AreaBlock(level=geography.levels[0].name)
     planner = _Planner(
-        session, actor, study, geography, hierarchy_of(session, geography),
-        _selected(session, geography, study.study_area, "study area"), _selected(session, geography, comparison, "comparison area"),
-    )  # fmt: skip
+        session,
+        actor,
+        study,
+        geography,
+        hierarchy_of(session, geography),
+        _selected(session, geography, study.study_area, "study area"),
+        _selected(session, geography, comparison, "comparison area"),
+    )
     findings, investigations = Findings(), []
     for number, investigation in enumerate(study.investigations, 1):
         try:
@@ -91,7 +96,8 @@ class _Planner:
         if depth > health.depth:
             levels = self.geography.levels
             raise InputError(
-                f"{dataset.name} is held by {levels[health.depth].name}, so it cannot be studied by {levels[depth].name}"
+                f"{dataset.name} is held by {levels[health.depth].name}, "
+                f"so it cannot be studied by {levels[depth].name}"
             )
 
         years, warnings = _years(wanted, health, dataset.name)
@@ -133,12 +139,26 @@ class _Planner:
             adjustment=_adjustment(ages, sexes, adjust, by_year and len(years) > 1),
         )  # fmt: skip
         return InvestigationPlan(
-            inv_id=number, title=wanted.name or outcome.label, health=dataset.name, health_id=dataset.id,
-            population_id=population.id, depth=health.depth, years=tuple(years), sexes=sexes, ages=ages,
-            diagnoses=outcome.diagnoses, adjust=tuple(adjust), extract_only=tuple(extras), regressors=tuple(regressors),
-            by_year=by_year, standard=wanted.standard, caption=caption, warnings=tuple(warnings),
-            located=health.located, censuses=tuple(sorted({census_of_year(taken, year) for year in years})) if taken else (),
-        )  # fmt: skip
+            inv_id=number,
+            title=wanted.name or outcome.label,
+            health=dataset.name,
+            health_id=dataset.id,
+            population_id=population.id,
+            depth=health.depth,
+            years=tuple(years),
+            sexes=sexes,
+            ages=ages,
+            diagnoses=outcome.diagnoses,
+            adjust=tuple(adjust),
+            extract_only=tuple(extras),
+            regressors=tuple(regressors),
+            by_year=by_year,
+            standard=wanted.standard,
+            caption=caption,
+            warnings=tuple(warnings),
+            located=health.located,
+            censuses=tuple(sorted({census_of_year(taken, year) for year in years})) if taken else (),
+        )
 
     def _reference(self) -> str:
         level, positions = self.hierarchy.levels[self.comparison_area.depth], self.comparison_area.members.positions
@@ -168,7 +188,8 @@ def _ages(wanted: Investigation, health: HealthContents, name: str) -> tuple[Age
     low, high = max(low, bands[0][0]), None if high is None or high >= oldest else high
     if low not in [start for start, _ in bands] or (high is not None and high not in [end for _, end in bands]):
         raise InputError(
-            f"the ages {age_label((low, high))} would split an age band of {name}, which are {', '.join(map(age_label, bands))}"
+            f"the ages {age_label((low, high))} would split an age band of {name}, "
+            f"which are {', '.join(map(age_label, bands))}"
         )
     return tuple(band for band in bands if band[0] >= low and (high is None or band[0] <= high))
 

@@ -151,12 +151,19 @@ def standardise(session: Session, plan: Plan, investigation: InvestigationPlan) 
         sum_rows(part, study.holders, areas).reshape(areas, *shape, -1).sum(axis=3) for part in by_age
     )
     checks = ExtractChecks(
-        areas=areas, areas_without_data=int((~has_data.any(axis=0)).sum()), areas_with_part_data=int((partial & has_data.any(axis=0)).sum()),
-        person_years=float(person_years.sum()), observed=float(observed.sum()), expected=float(expected.sum()),
-        comparison_person_years=float(people.sum()), comparison_cases=float(cases.sum()),
+        areas=areas,
+        areas_without_data=int((~has_data.any(axis=0)).sum()),
+        areas_with_part_data=int((partial & has_data.any(axis=0)).sum()),
+        person_years=float(person_years.sum()),
+        observed=float(observed.sum()),
+        expected=float(expected.sum()),
+        comparison_person_years=float(people.sum()),
+        comparison_cases=float(cases.sum()),
         comparison_cases_by_sex=tuple(cases.reshape(periods * groups, shape[0], -1).sum(axis=(0, 2)).tolist()),
-        strata=int((people > 0).sum()), strata_without_cases=int((rates == 0).sum()), losses=losses.listed(),
-    )  # fmt: skip
+        strata=int((people > 0).sum()),
+        strata_without_cases=int((rates == 0).sum()),
+        losses=losses.listed(),
+    )
     regressors = {
         name: np.divide(sums, total, out=np.full(areas, np.nan), where=total > 0)
         for name, (sums, total) in weighted.items()

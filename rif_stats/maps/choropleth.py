@@ -41,7 +41,7 @@ class Outline:
 
 @dataclass(frozen=True)
 class Choropleth:
-    """`shapes` are projected, in units of `metres_per_unit`. `blanks` says why values are undefined, by legend entry."""
+    """`shapes` are projected, in units of `metres_per_unit`. `blanks` marks undefined values, by the reason."""
 
     shapes: Objects
     values: Floats

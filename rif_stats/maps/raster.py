@@ -7,7 +7,7 @@ from rif_stats.arrays import Floats
 
 @dataclass(frozen=True)
 class Raster:
-    """Square cells of side `cell`. Row 0 is the northernmost, (`west`, `north`) is its outer corner, and NaN is empty."""
+    """Square cells of side `cell`. Row 0 is the northernmost, (`west`, `north`) its outer corner. NaN is empty."""
 
     values: Floats
     west: float

@@ -73,20 +73,43 @@ def _tables(inputs: Inputs[RiskAnalysis], members: Members) -> tuple[pd.DataFram
             total = np.bincount(band, weights)
             means[name] = np.bincount(band, weights * np.nan_to_num(values)) / np.where(total > 0, total, np.nan)
         ratios = dict(zip(("relative_risk", "lower95", "upper95"), relative_risks(observed, expected), strict=True))
-        tables.append(pd.DataFrame({
-            "band_id": numbers, "genders": sex, "areas": np.bincount(band), "person_years": people, "observed": observed,
-            "expected": expected, **ratios, **means, "detectable_relative_risk": detectable_risk(expected),
-            **counts.rate_columns(sex, rows, band, numbers.size),
-        }))  # fmt: skip
+        tables.append(
+            pd.DataFrame(
+                {
+                    "band_id": numbers,
+                    "genders": sex,
+                    "areas": np.bincount(band),
+                    "person_years": people,
+                    "observed": observed,
+                    "expected": expected,
+                    **ratios,
+                    **means,
+                    "detectable_relative_risk": detectable_risk(expected),
+                    **counts.rate_columns(sex, rows, band, numbers.size),
+                }
+            )
+        )
 
         exposure = means["exposure"]
         by_exposure = bool(np.isfinite(exposure).any())
         rank = exposure if np.isfinite(exposure[expected > 0]).all() else -1.0 * numbers
         if found := band_tests(observed, expected, exposure if by_exposure else 1.0 * numbers, rank, inputs.study.seed):
             direction = None if found.trend_z is None else "increasing" if found.trend_z > 0 else "decreasing"
-            tests.append((
-                sex, found.df, found.homogeneity, found.homogeneity_p, found.trend, found.trend_p, found.small_bands,
-                found.homogeneity_p_simulated, "exposure" if by_exposure else "band", direction, found.stone, found.stone_p,
-            ))  # fmt: skip
+            tests.append(
+                (
+                    sex,
+                    found.df,
+                    found.homogeneity,
+                    found.homogeneity_p,
+                    found.trend,
+                    found.trend_p,
+                    found.small_bands,
+                    found.homogeneity_p_simulated,
+                    "exposure" if by_exposure else "band",
+                    direction,
+                    found.stone,
+                    found.stone_p,
+                )
+            )
     types = {name: "str" if name.startswith("trend") else int if name == "genders" else float for name in _TEST_COLUMNS}
     return pd.concat(tables, ignore_index=True), pd.DataFrame(tests, columns=list(_TEST_COLUMNS)).astype(types)

@@ -93,7 +93,7 @@ def write_graphs(archive: Archive, bundle: Bundle) -> None:
 def write_satscan(archive: Archive, bundle: Bundle, stem: str, table: pd.DataFrame, years: tuple[int, ...]) -> None:
     """The expected counts stand as the population, which is how SaTScan takes an adjustment made elsewhere.
 
-    A table with a `year` column gives a space-time analysis. Latitude comes before longitude, and time before population.
+    A `year` column gives a space-time analysis. Latitude comes before longitude, and time before population.
     """
     placed = np.isfinite(bundle.centroids[:, 0])
     if f"{_FOLDER}/satscan/areas.geo" not in archive.checksums:

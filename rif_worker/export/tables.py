@@ -15,11 +15,32 @@ from rif_stats.smoothing import CLASSICAL_COLUMNS
 from rif_worker.export.bundle import Archive, Bundle
 
 _RIF4_RESULTS = (
-    "area_id", "gid", "gid_rowindex", "username", "study_id", "inv_id", "band_id", "genders", "direct_standardisation", "adjusted",
-    "observed", "expected", "lower95", "upper95", "relative_risk", "smoothed_relative_risk", "posterior_probability",
-    "posterior_probability_upper95", "posterior_probability_lower95", "residual_relative_risk", "residual_rr_lower95",
-    "residual_rr_upper95", "smoothed_smr", "smoothed_smr_lower95", "smoothed_smr_upper95",
-)  # fmt: skip
+    "area_id",
+    "gid",
+    "gid_rowindex",
+    "username",
+    "study_id",
+    "inv_id",
+    "band_id",
+    "genders",
+    "direct_standardisation",
+    "adjusted",
+    "observed",
+    "expected",
+    "lower95",
+    "upper95",
+    "relative_risk",
+    "smoothed_relative_risk",
+    "posterior_probability",
+    "posterior_probability_upper95",
+    "posterior_probability_lower95",
+    "residual_relative_risk",
+    "residual_rr_lower95",
+    "residual_rr_upper95",
+    "smoothed_smr",
+    "smoothed_smr_lower95",
+    "smoothed_smr_upper95",
+)
 MOST_CELLS_IN_A_SHEET = 1_500_000
 
 
@@ -82,7 +103,7 @@ def dictionary(columns: dict[str, list[str]]) -> pd.DataFrame:
 
 
 def workbook(sheets: dict[str, pd.DataFrame]) -> dict[str, bytes]:
-    """Text is written as text and its columns are formatted so, or Excel would turn 5-9 into a date at the first edit."""
+    """Columns of text are formatted as text, or Excel would turn 5-9 into a date at the first edit."""
     file = io.BytesIO()
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -111,6 +132,6 @@ def workbook(sheets: dict[str, pd.DataFrame]) -> dict[str, bytes]:
                     if numeric[number]:
                         sheet.write_number(row, number, float(value))
                     else:
-                        # The writer takes text wrapped in <r> for its own markup, unless that is broken by a zero-width space.
+                        # The writer takes text in <r> for its own markup, unless a zero-width space follows.
                         sheet.write_string(row, number, str(value) + "\u200b" * str(value).endswith("</r>"), text)
     return {"data/results.xlsx": file.getvalue()}

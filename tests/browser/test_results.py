@@ -51,7 +51,8 @@ def test_the_four_panels_are_linked_and_the_address_restores_the_view(page, site
     name = row.get_by_role("gridcell").first.inner_text()
     own = results.loc[name]
     expect(page.get_by_role("figure").get_by_role("status")).to_contain_text(
-        f"{name}: {own['observed']:,} cases against {own['expected']:,.1f} expected; the smoothed risk is {own['smoothed_smr']:.2f}"
+        f"{name}: {own['observed']:,} cases against {own['expected']:,.1f} expected; "
+        f"the smoothed risk is {own['smoothed_smr']:.2f}"
     )
     expect(marks(page, "Histogram", "selected")).to_have_count(1)
     expect(page.get_by_role("region", name="Population pyramid")).to_contain_text(f"in {name}")
@@ -242,7 +243,8 @@ def test_withheld_areas_have_their_own_fill_and_another_geography_gives_a_notice
 
 
 CUT_OFF = """() => [...document.querySelectorAll('main button, main select, main h2, main a')].filter((each) => {
-    const own = each.getBoundingClientRect(), frame = each.closest('.panel, .chart, .map, main').getBoundingClientRect();
+    const own = each.getBoundingClientRect();
+    const frame = each.closest('.panel, .chart, .map, main').getBoundingClientRect();
     return own.width && !each.closest('.grid, .scrolls') && (own.right > frame.right + 1 || own.left < frame.left - 1);
 }).map((each) => each.outerHTML.slice(0, 100))"""
 

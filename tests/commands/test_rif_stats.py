@@ -22,7 +22,10 @@ def smooth(folder, *options, counts=COUNTS):
 
 
 def test_counts_and_boundaries_are_enough_for_a_table_a_summary_and_a_map(tmp_path):
-    options = "--boundaries map.geojson --model car --covariate X --prior pc:1,0.05 --threshold 1.5 --sensitivity --summary s.json --map m.png"
+    options = (
+        "--boundaries map.geojson --model car --covariate X --prior pc:1,0.05 --threshold 1.5 --sensitivity "
+        "--summary s.json --map m.png"
+    )
     done = smooth(tmp_path, *options.split())
     assert done.returncode == 0, done.stderr
     assert '"1001" as "01001"' in done.stderr

@@ -40,14 +40,17 @@ def test_no_route_is_left_open(site, admin, owner, town, study):
     owner.ok("PUT", f"/studies/{study}/shares", json=[stranger.name])
     owner.export(study)
     values = {
-        **{"study_id": study, "export_id": owner.ok("GET", f"/studies/{study}/exports")[0]["id"], "load_id": 1},
-        **{
-            "token_id": owner.ok("GET", "/tokens")[0]["id"],
-            "geography": town,
-            "level": "WARD",
-            "dataset": f"{town}_CASES",
-        },
-        **{"slot": "viewer", "z": 0, "x": 0, "y": 0},
+        "study_id": study,
+        "export_id": owner.ok("GET", f"/studies/{study}/exports")[0]["id"],
+        "load_id": 1,
+        "token_id": owner.ok("GET", "/tokens")[0]["id"],
+        "geography": town,
+        "level": "WARD",
+        "dataset": f"{town}_CASES",
+        "slot": "viewer",
+        "z": 0,
+        "x": 0,
+        "y": 0,
     }
     bodies = {
         "/studies": town_study(town),

@@ -128,9 +128,11 @@ def test_a_drafted_manifest_loads(tmp_path, folder, kept, totals):
 
 
 CLAML = """<?xml version="1.0"?><!DOCTYPE ClaML SYSTEM "ClaML.dtd"><ClaML>
-<Class code="II" kind="chapter"><SubClass code="C30-C39"/><Rubric kind="preferred"><Label>Tumeurs</Label></Rubric></Class>
+<Class code="II" kind="chapter"><SubClass code="C30-C39"/>
+<Rubric kind="preferred"><Label>Tumeurs</Label></Rubric></Class>
 <Class code="C30-C39" kind="block"><Rubric kind="preferred"><Label>Thorax</Label></Rubric></Class>
-<Class code="C34" kind="category"><Rubric kind="exclusion"><Label>non</Label></Rubric><Rubric kind="preferred"><Label>Poumon</Label></Rubric></Class>
+<Class code="C34" kind="category"><Rubric kind="exclusion"><Label>non</Label></Rubric>
+<Rubric kind="preferred"><Label>Poumon</Label></Rubric></Class>
 </ClaML>"""
 
 

@@ -114,7 +114,8 @@ def test_a_missing_or_impossible_coordinate_system_is_asked_for(tmp_path):
 def test_a_file_cannot_lead_the_reader_to_another(tmp_path):
     secret = write(tmp_path / "secret.gpkg", [square(0)] * 3)
     (tmp_path / "a.geojson").write_text(
-        f"<OGRVRTDataSource><OGRVRTLayer name='secret'><SrcDataSource>{secret}</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"
+        "<OGRVRTDataSource><OGRVRTLayer "
+        f"name='secret'><SrcDataSource>{secret}</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"
     )
     with pytest.raises(InputError, match="not a shapefile, GeoPackage or GeoJSON"):
         read(tmp_path / "a.geojson")

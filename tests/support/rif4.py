@@ -22,11 +22,15 @@ centroids = "{FOLDER}/geography/lookup_level{level}.csv"
 """
         for level in range(1, 5)
     )
-    shared = f'population = "{name}_PEOPLE"\nareas_without_rows = "no cases"\nicd9 = [1989, 1994]\nicd10 = [1995, 1996]\nsmall_counts = {{ below = 0 }}'
+    shared = (
+        f'population = "{name}_PEOPLE"\nareas_without_rows = "no cases"\nicd9 = [1989, 1994]\nicd10 = [1995, '
+        f"1996]\nsmall_counts = {{ below = 0 }}"
+    )
     headerless = f"""[[health]]
 name = "{name}_CANCER_GROUPED"
 file = "{FOLDER}/health/cancer_age_sex_group.csv.gz"
-header = ["year", "age_sex_group", "sahsu_grd_level1", "sahsu_grd_level2", "sahsu_grd_level3", "sahsu_grd_level4", "icd", "total"]
+header = ["year", "age_sex_group", "sahsu_grd_level1", "sahsu_grd_level2",
+    "sahsu_grd_level3", "sahsu_grd_level4", "icd", "total"]
 {shared}
 [[covariates]]
 name = "{name}_LEVEL3"

@@ -63,7 +63,10 @@ def write_located_town(folder, name, *, width=6, cases=600, hot_spot=150, seed=1
         (folder / f"regions{year}.geojson").write_text(squares(codes, extent / per_row, per_row))
         index = pd.MultiIndex.from_product([codes, ["M", "F"], ["0-49", "50+"]], names=["area_id", "sex", "age"])
         pd.DataFrame({"population": 40_000 // len(codes)}, index).to_csv(folder / f"census{year}.csv")
-        manifest += f'[[census_series.censuses]]\nyear = {year}\nboundaries = "regions{year}.geojson"\nfile = "census{year}.csv"\n'
+        manifest += (
+            f'[[census_series.censuses]]\nyear = {year}\nboundaries = "regions{year}.geojson"\nfile = '
+            f'"census{year}.csv"\n'
+        )
     places = np.vstack([rng.uniform(0, extent, (cases - hot_spot, 2)), rng.normal(1500, 400, (hot_spot, 2))]).clip(
         1, extent - 1
     )

@@ -79,10 +79,14 @@ class Chapter(BaseChapter):
             (f"Relative risk by band, with 95% limits. {investigation.caption.line('by sex')}", _risk_graph(bands))
         ]
         section.methods = [
-            "An area was put in the lowest band that held its centroid, and counts were summed over each band's areas. Homogeneity "
-            "and linear trend across the bands were tested by χ² tests conditional on the total (Breslow and Day 1987), the trend on "
-            "one degree of freedom against the band's mean exposure weighted by person-years or, without exposures, its number. "
-            f"Stone's (1988) conditional test of a risk that falls away from the source used {SIMULATIONS:,} simulations "
+            "An area was put in the lowest band that held its centroid, "
+            "and counts were summed over each band's areas. Homogeneity "
+            "and linear trend across the bands were tested by χ² tests conditional on the total (Breslow and Day "
+            "1987), the trend on "
+            "one degree of freedom against the band's mean exposure weighted by person-years or, "
+            "without exposures, its number. "
+            "Stone's (1988) conditional test of a risk that falls away from the source used "
+            f"{SIMULATIONS:,} simulations "
             f"(seed {self.bundle.specification.seed})."
         ]
         return section
@@ -95,16 +99,25 @@ def _band_sentence(row: "pd.Series[float]", sex: int) -> str:
     start = f"In band {row['band_id']:.0f}, for {SEX_NAMES[sex]},"
     if pd.isna(row["relative_risk"]):
         return f"{start} the risk is {'withheld' if row.get('withheld') else 'undefined'}."
-    counts = f"{start} {row['observed']:,.0f} cases were observed where {row['expected']:,.1f} were expected: a relative risk of {interval(row, 'relative_risk')}"
+    counts = (
+        f"{start} {row['observed']:,.0f} cases were observed where {row['expected']:,.1f} were expected: "
+        f"a relative risk of {interval(row, 'relative_risk')}"
+    )
     if row["lower95"] > 1 or row["upper95"] < 1:
         return f"{counts}, clearly {'above' if row['lower95'] > 1 else 'below'} the reference."
-    return f"{counts}. That is within chance, but only a risk of {row['detectable_relative_risk']:.2f} or more would reliably have shown."
+    return (
+        f"{counts}. That is within chance, "
+        f"but only a risk of {row['detectable_relative_risk']:.2f} or more would reliably have shown."
+    )
 
 
 def _test_sentences(test: "pd.Series[float]") -> list[str]:
     p = test["pValHomogSimulated" if test["bandsLT5"] else "pValHomog"]
     sentences = [
-        f"The bands' risks {'differ by more' if p < 0.05 else 'differ by no more'} than chance would explain ({p_value(p)})."
+        (
+            f"The bands' risks {'differ by more' if p < 0.05 else 'differ by no more'} than chance would explain "
+            f"({p_value(p)})."
+        )
     ]
     if pd.notna(test["pValLT"]):
         along = "as exposure rises" if str(test["trend_score"]) == "exposure" else "from band 1 outward"
