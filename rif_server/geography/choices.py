@@ -25,7 +25,7 @@ class _Geometry(Document, extra="ignore"):
     def _in_degrees(self) -> Self:
         try:
             shape = self.shape()
-        except (ValueError, TypeError, shapely.errors.ShapelyError):
+        except (ValueError, TypeError, IndexError, shapely.errors.ShapelyError):
             raise ValueError("the geometry is malformed") from None
         if shape.is_empty or (np.abs(shape.bounds) > [360, 90, 360, 90]).any():
             raise ValueError("the geometry must not be empty, and must be in degrees of longitude and latitude")

@@ -17,10 +17,18 @@ def write_csv(table: pd.DataFrame, file: IO[bytes], *, header: bool = True) -> N
     for start in range(0, len(table), _BATCH_ROWS):
         part = table.iloc[start : start + _BATCH_ROWS]
         cells = [_as_text(pa.array(column, from_pandas=True)) for _, column in part.items()]
-        file.write(("\n".join(pc.binary_join_element_wise(*cells, ",").to_pylist()) + "\n").encode())
+        lines = pa.ListArray.from_arrays([0, len(part)], pc.binary_join_element_wise(*cells, ","))
+        file.write(pc.binary_join(lines, "\n")[0].as_buffer().to_pybytes() + b"\n")
 
 
 def _as_text(values: pa.Array) -> pa.Array:
+    """Each distinct value is formatted once."""
+    values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+    coded = pc.dictionary_encode(values)
+    return _formatted(coded.dictionary).take(coded.indices).fill_null("")
+
+
+def _formatted(values: pa.Array) -> pa.Array:
     if pa.types.is_floating(values.type):
         values = pc.if_else(pc.is_finite(values), values, None)
     text = values.cast(pa.string()).fill_null("")

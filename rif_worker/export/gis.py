@@ -4,6 +4,7 @@ import io
 import shutil
 import tempfile
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyogrio.raw
 import shapely
+from pyproj import CRS
 
 from rif_server.studies.fields import FIELDS
 from rif_stats import projection
@@ -26,21 +28,32 @@ def layer_name(choice: MapChoice) -> str:
     return f"results_inv{choice.investigation.inv_id}_{choice.model}_{SEX_IN_FILE_NAMES[choice.genders]}{year}"
 
 
+@dataclass(frozen=True)
+class _Encoded:
+    """Shapes as they are written, so that the many layers of the same areas share the work."""
+
+    geojson: list[str]
+    wkb: Objects
+
+    @classmethod
+    def of(cls, shapes: Objects, crs: CRS) -> "_Encoded":
+        degrees = shapely.orient_polygons(projection.split_at_antimeridian(projection.in_degrees(shapes, crs)))
+        rounded, empty = shapely.transform(degrees, lambda points: points.round(7)), shapely.is_empty(shapes)
+        return cls(
+            np.where(empty, "null", shapely.to_geojson(rounded)).tolist(), np.where(empty, None, shapely.to_wkb(shapes))
+        )
+
+
 def write_gis(archive: Archive, bundle: Bundle, chapter: BaseChapter, maps: dict[str, MapChoice]) -> None:
     """Each sex has a layer of its own, so that no area lies on top of itself and a style needs no filter."""
     study, comparison = bundle.plan.study_area, bundle.plan.comparison_area
-    degrees = _in_degrees(bundle, bundle.shapes)
-    _write_layer(
-        archive, bundle, "study_area", bundle.areas.assign(band_id=study.members.bands), bundle.shapes, degrees
-    )
-    _write_layer(
-        archive,
-        bundle,
-        "comparison_area",
-        bundle.areas_of(comparison),
-        bundle.shapes_of(comparison.depth, comparison.members.positions),
-    )
-    _write_layer(archive, bundle, "second_level", *bundle.second_level)
+    shapes = compared = _Encoded.of(bundle.shapes, bundle.crs)
+    if (comparison.depth, comparison.members.positions) != (study.depth, study.members.positions):
+        compared = _Encoded.of(bundle.shapes_of(comparison.depth, comparison.members.positions), bundle.crs)
+    districts, outlines = bundle.second_level
+    _write_layer(archive, bundle, "study_area", bundle.areas.assign(band_id=study.members.bands), shapes)
+    _write_layer(archive, bundle, "comparison_area", bundle.areas_of(comparison), compared)
+    _write_layer(archive, bundle, "second_level", districts, _Encoded.of(outlines, bundle.crs))
     every = [
         MapChoice(investigation, model.label, sex, "")
         for investigation in bundle.results.summary.investigations
@@ -49,33 +62,20 @@ def write_gis(archive: Archive, bundle: Bundle, chapter: BaseChapter, maps: dict
     ]
     for name, choice in {layer_name(choice): choice for choice in (*every, *maps.values())}.items():
         table = chapter.by_area(choice.investigation, choice.model, choice.genders, choice.year)
-        _write_layer(archive, bundle, name, table, bundle.shapes, degrees)
+        _write_layer(archive, bundle, name, table, shapes)
     for stem, choice in maps.items():
         archive.add(f"gis/styles/{stem}.sld", _style(choice, choice.field))
         archive.add(f"gis/shapefiles/{stem}.sld", _style(choice, FIELDS[choice.field].short))
 
 
-def _in_degrees(bundle: Bundle, shapes: Objects) -> Objects:
-    oriented: Objects = shapely.orient_polygons(
-        projection.split_at_antimeridian(projection.in_degrees(shapes, bundle.crs))
-    )
-    return oriented
-
-
-def _write_layer(
-    archive: Archive, bundle: Bundle, name: str, table: pd.DataFrame, shapes: Objects, degrees: Objects | None = None
-) -> None:
+def _write_layer(archive: Archive, bundle: Bundle, name: str, table: pd.DataFrame, shapes: _Encoded) -> None:
     table = table[[column for column in table.columns if column in FIELDS]]
     archive.columns[f"gis/{name}"] = list(table.columns)
-    degrees = _in_degrees(bundle, shapes) if degrees is None else degrees
     with archive.open(f"gis/{name}.geojson") as file:
-        geometries = shapely.to_geojson(shapely.transform(degrees, lambda points: points.round(7)))
         properties = table.to_json(orient="records", lines=True, double_precision=12).split("\n")
         file.write(b'{"type":"FeatureCollection","features":[\n')
-        for number, (geometry, empty, own) in enumerate(
-            zip(geometries, shapely.is_empty(degrees), properties, strict=False)
-        ):
-            feature = f'{{"type":"Feature","properties":{own},"geometry":{"null" if empty else geometry}}}\n'
+        for number, (geometry, own) in enumerate(zip(shapes.geojson, properties, strict=False)):
+            feature = f'{{"type":"Feature","properties":{own},"geometry":{geometry}}}\n'
             file.write(f"{',' if number else ''}{feature}".encode())
         file.write(b"]}\n")
 
@@ -83,7 +83,6 @@ def _write_layer(
         each.to_numpy() if each.dtype.kind in "fib" else np.where(each.isna(), None, each.to_numpy(object))
         for _, each in table.items()
     ]
-    geometry = np.where(shapely.is_empty(shapes), None, shapely.to_wkb(shapes))
     options = {
         "crs": bundle.crs.to_wkt(),
         "geometry_type": "MultiPolygon",
@@ -95,14 +94,14 @@ def _write_layer(
         warnings.simplefilter("ignore", RuntimeWarning)
         pyogrio.raw.write(
             f"{folder}/{name}.gpkg",
-            geometry,
+            shapes.wkb,
             columns,
             list(table.columns),
             dataset_options={"VERSION": "1.2"},
             **options,
         )
         pyogrio.raw.write(
-            f"{folder}/{name}.shp", geometry, columns, [FIELDS[column].short for column in table.columns], **options
+            f"{folder}/{name}.shp", shapes.wkb, columns, [FIELDS[column].short for column in table.columns], **options
         )
         for path in sorted(Path(folder).iterdir()):
             with (
