@@ -130,10 +130,8 @@ def test_investigations_models_warnings_and_the_status_list(form, analyst):
     form.get_by_label("Name", exact=True).fill("<b>Two & more</b>")
     form.get_by_role("row", name="01.002").click()
     button(form, "Choose codes").click()
-    for code in ("C00-D49", "C00-C96", "C30-C39"):
-        if button(form, f"Codes within {code}").count() or code != "C00-C96":
-            button(form, f"Codes within {code}").click()
-            expect(form.get_by_text("Loading…")).to_have_count(0)
+    for code in ("C00-D49", "C00-C96", "C00-C75", "C30-C39"):
+        button(form, f"Codes within {code}").click()
     form.get_by_label("C34 Malignant").check()
     assert_accessible(form)
     button(form, "Done").click()

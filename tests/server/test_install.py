@@ -22,11 +22,11 @@ def need(tmp_path, monkeypatch):
     return install.Need("The thing", lambda: "thing-package" in log.read_text(), ("thing-package",), ())
 
 
-def test_it_says_what_it_would_run_and_waits_for_a_yes(need, monkeypatch, capsys):
+def test_it_says_what_it_would_run_and_waits_for_a_yes(need, monkeypatch, capfd):
     monkeypatch.setattr("os.geteuid", lambda: 0)
     with pytest.raises(install.InstallError, match="--yes"):
         install.ensure([need], lambda: False)
-    assert "install --yes --no-install-recommends thing-package" in capsys.readouterr().err
+    assert "install --yes --no-install-recommends thing-package" in capfd.readouterr().err
     assert not need.present()
     install.ensure([need], lambda: True)
     assert need.present()

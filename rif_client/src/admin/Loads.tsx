@@ -2,10 +2,18 @@ import { useQuery } from "@tanstack/react-query";
 import { useEffect, useState } from "react";
 import { answer, api, upload, type Schemas } from "../api/client";
 import { isBusy, queries, useAction } from "../api/queries";
-import { Field } from "../ui/controls";
+import { FileButton } from "../ui/controls";
 import { counted, dateAndTime, fixed } from "../ui/format";
 import { PlainTable } from "../ui/PlainTable";
 import { JobProgress, Loaded, Notice, Waiting } from "../ui/states";
+
+/** A browser will not send a file that was saved again after it was chosen, and blames the network. */
+async function stillThere(file: File) {
+  await file
+    .slice(0, 1)
+    .arrayBuffer()
+    .catch(() => Promise.reject(new Error(`${file.name} has changed since it was chosen; choose the files again`)));
+}
 
 export function Loads() {
   const [files, setFiles] = useState<File[]>([]);
@@ -15,7 +23,10 @@ export function Loads() {
     refetchInterval: (query) => (query.state.data?.some((load) => isBusy(load.status)) ? 600 : false),
   });
   const start = useAction(
-    (dry_run: boolean) => api.POST("/api/v1/loads", { params: { query: { dry_run } }, ...upload("files", files) }),
+    async (dry_run: boolean) => {
+      await Promise.all(files.map(stillThere));
+      return api.POST("/api/v1/loads", { params: { query: { dry_run } }, ...upload("files", files) });
+    },
     "loads",
   );
   const finished = loads.data?.filter((load) => load.status.state === "done").length;
@@ -32,9 +43,10 @@ export function Loads() {
         Choose a manifest with the files that it names, or one ZIP of them all. It is all loaded, or nothing is.
       </p>
       <div className="row">
-        <Field label="Manifest and files">
-          <input type="file" multiple onChange={(event) => setFiles([...(event.target.files ?? [])])} />
-        </Field>
+          <FileButton label="Choose files" multiple onFiles={setFiles}>
+            Choose files
+          </FileButton>
+          <span className="quiet">{files.length ? counted(files.length, "file") : "None chosen"}</span>
         <button disabled={!files.length || start.isPending} onClick={() => start.mutate(true)}>
           Check only
         </button>
