@@ -40,7 +40,9 @@ def _take(page: Page, site: Site, folder: Path) -> None:
         page.goto(f"{site.address}/?{name}#/{view}")
         _save(page, name)
     page.goto(f"{site.address}/#/study")
-    page.get_by_label("Open a study").set_input_files(folder / "2_risk_analysis.json5")
+    with page.expect_file_chooser() as chooser:
+        page.get_by_label("Open a study").click()
+    chooser.value.set_files(folder / "2_risk_analysis.json5")
     page.get_by_role("button", name="Zoom to selection").click()
     page.wait_for_timeout(8000)
     _save(page, "study")
