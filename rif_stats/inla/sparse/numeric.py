@@ -5,6 +5,7 @@ diagonal block, since multiplying by a small triangle is much faster than solvin
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -147,3 +148,18 @@ def solve(layout: Layout, factor: Floats, vector: Floats, part: Floats) -> None:
             known = part[row]
             for column in range(row + 1):
                 vector[np.uint64(first + column)] += factor[np.uint64(offset + row * width + column)] * known
+
+
+def solve_columns(layout: Layout, factor: Floats, columns: Floats) -> None:
+    """As `solve`, for many right sides at once. The time goes into products of blocks, so it is not compiled."""
+    blocks = []
+    for node, (first, stop) in enumerate(pairwise(layout.first.tolist())):
+        rows, width = layout.rows[layout.row_starts[node] : layout.row_starts[node + 1]], stop - first
+        block = factor[layout.offsets[node] :][: rows.size * width].reshape(-1, width)
+        blocks.append((columns[first:stop], rows[width:], block[:width], block[width:], layout.signs[node]))
+    for own, rows, inverse, lower, sign in blocks:
+        part = inverse @ own
+        columns[rows] -= lower @ part
+        own[:] = sign * part
+    for own, rows, inverse, lower, _ in reversed(blocks):
+        own[:] = inverse.T @ (own - lower.T @ columns[rows])

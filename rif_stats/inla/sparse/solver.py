@@ -52,8 +52,12 @@ class Solver:
         return log_determinant
 
     def solve(self, right_side: Floats) -> Floats:
+        """Takes a vector, or a matrix with a column for each right side."""
         vector = right_side[self._analysis.order]
-        numeric.solve(self._analysis.layout, self._factor, vector, self._panels[0])
+        if vector.ndim == 2:
+            numeric.solve_columns(self._analysis.layout, self._factor, vector)
+        else:
+            numeric.solve(self._analysis.layout, self._factor, vector, self._panels[0])
         return vector[self._analysis.place]
 
     def selected_inverse(self) -> Floats:

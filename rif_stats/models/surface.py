@@ -1,0 +1,183 @@
+"""A log-Gaussian Cox process on a grid: O ~ Poisson(E·θ), with log θ = μ + Xβ + U and U a Matérn field."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from rif_stats.arrays import Flags, Floats
+from rif_stats.errors import InputError
+from rif_stats.inla.fit import INTERCEPT, _coefficients, _fixed_effects, _tilted
+from rif_stats.inla.integration import Integral, Rule, integrate
+from rif_stats.inla.marginals import summarise_risks
+from rif_stats.inla.matern import LONGEST_RANGE, GammaRange, Matern, RangePrior, Smoothness
+from rif_stats.inla.posterior import Criteria, Estimate, FixedEffect, Risks, estimate
+from rif_stats.inla.priors import GammaPrior, Prior, log_density, precision
+from rif_stats.inla.propagation import Conditional, Propagation
+from rif_stats.inla.sparse.blas import single_threaded
+from rif_stats.inla.system import System
+from rif_stats.inla.terms import FixedEffects
+
+# A rare disease leaves the hyperparameters uncertain however many cells there are, so their tails always count.
+_RULE = Rule(spacing=1.6, widest=1.2, drop=6.0)
+# The error allowed in the log evidence. It is a sum over the cases, each of which moves the surface but little.
+_TOLERANCE_FOR_A_CASE = 3e-4
+# Counts in small cells are mostly 0, and say little about the variance until it is fitted.
+_STARTING_VARIANCE = 0.1
+DRAWS = 1000
+_DRAWS_AT_ONCE = 50
+_CURVE_POINTS = 121
+
+
+@dataclass(frozen=True)
+class SurfaceModel:
+    """The default priors are the Toronto study's. `prior` is on the field's precision."""
+
+    cell_metres: float = 200.0
+    smoothness: Smoothness = 2
+    range_prior: RangePrior = field(default_factory=GammaRange)
+    prior: Prior = field(default_factory=lambda: GammaPrior(1.0, 0.01))
+    threshold: float = 1.2
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.cell_metres <= 1e6:
+            raise InputError(f"the cell size is {self.cell_metres:g}, and must be from 1 to 1,000,000 metres")
+        if self.smoothness not in (1, 2):
+            raise InputError(f"the smoothness is {self.smoothness}, and must be 1 or 2")
+        if not 0 < self.threshold < math.inf:
+            raise InputError(f"the threshold is {self.threshold}, and must be above 0")
+        typical = self.range_prior.quantile(0.5)
+        if not 1 <= typical / self.cell_metres <= LONGEST_RANGE / 2:
+            raise InputError(
+                f"the prior's median range is {typical:,.0f} m, and must be from 1 to {LONGEST_RANGE / 2:g} cells of "
+                f"{self.cell_metres:g} m. Rescale the prior on the range, which is in metres, or change the cell size"
+            )
+
+
+@dataclass(frozen=True)
+class SurfaceFit:
+    """`densities` has the prior and the posterior of each `parameter` at a row of `value`s."""
+
+    risks: Risks
+    averages: Risks
+    criteria: Criteria
+    fixed_effects: dict[str, FixedEffect]
+    hyperparameters: dict[str, Estimate]
+    densities: pd.DataFrame
+    converged: bool
+
+
+def fit_surface(
+    observed: Floats,
+    expected: Floats,
+    inside: Flags,
+    fixed: FixedEffects,
+    model: SurfaceModel,
+    averaging: sparse.csr_array | None = None,
+    seed: int = 1,
+) -> SurfaceFit:
+    """The counts are of the cells marked `inside`, row by row. Each row of `averaging` weights a mean of their θ."""
+    with single_threaded():
+        term = Matern(inside, model.cell_metres, model.smoothness, model.range_prior, model.prior)
+        tolerance = min(_TOLERANCE_FOR_A_CASE * float(observed.sum()), 0.15)
+        # The propagation is let go at once, so that its factor is not held beside that of the draws.
+        integral = integrate(
+            Propagation(observed, expected, fixed, [term], tolerance).evaluate, term.axes(_STARTING_VARIANCE), _RULE
+        )
+        states, weights = [point.state for point in integral.points], integral.weights
+        tilted = np.array([_tilted(state, observed, expected) for state in states])
+        risks, criteria = summarise_risks(observed, expected, tilted, weights, model.threshold)
+        averaging = sparse.csr_array((0, observed.size)) if averaging is None else averaging
+        draws = _drawn_averages(integral, fixed, term, averaging, np.random.default_rng(seed))
+
+    cumulants = np.array([_coefficients(state) for state in states])
+    cloud = term.hyperparameters(integral.cloud)
+    curves = [_intercept_curve(cumulants[:, :, 0], weights), *_hyperparameter_curves(cloud, integral, model)]
+    return SurfaceFit(
+        risks,
+        _summarise_draws(draws, averaging @ risks.mean, model.threshold),
+        criteria,
+        _fixed_effects((INTERCEPT, *fixed.names), cumulants, weights),
+        {name: estimate(values, integral.cloud_weights) for name, values in cloud.items()},
+        pd.concat(curves, ignore_index=True),
+        integral.complete and float(weights @ [not state.settled for state in states]) < 1e-3,
+    )
+
+
+def _drawn_averages(
+    integral: Integral[Conditional],
+    fixed: FixedEffects,
+    term: Matern,
+    averaging: sparse.csr_array,
+    rng: np.random.Generator,
+) -> Floats:
+    """Averages × draws from the joint posterior, since neighbouring cells are far from independent.
+
+    Solving H x = z, for noise z whose covariance is the posterior precision H, gives x the covariance H⁻¹
+    (Papandreou and Yuille 2010). Each x is used with both signs.
+    """
+    if not averaging.shape[0]:
+        return np.ones((0, DRAWS))
+    system, draws = System([fixed.block, term.block]), []
+    running = np.round(np.cumsum(integral.weights) / integral.weights.sum() * DRAWS / 2).astype(int)
+    for point, pairs in zip(integral.points, np.diff(running, prepend=0).tolist(), strict=True):
+        state = point.state
+        if pairs:
+            system.factorise(np.array([1.0, *term.setting(point.coordinates).weights]), state.site_precision)
+        for done in range(0, pairs, _DRAWS_AT_ONCE):
+            count = min(pairs - done, _DRAWS_AT_ONCE)
+            slopes = math.sqrt(fixed.precision) * rng.standard_normal((len(fixed.names), count))
+            noise = np.vstack([np.zeros(count), slopes, term.perturbations(point.coordinates, count, rng)])
+            from_data = np.sqrt(np.maximum(state.site_precision, 0)) * rng.standard_normal((count, state.mean.size))
+            offsets = system.design @ system.solve(noise + system.design_transposed @ from_data.T)
+            draws += [averaging @ np.exp(state.mean[:, None] + sign * offsets) for sign in (1, -1)]
+    return np.hstack(draws)
+
+
+def _summarise_draws(draws: Floats, mean: Floats, threshold: float) -> Risks:
+    """The mean is known without error, so the draws are scaled to it."""
+    draws *= (mean / draws.mean(axis=1))[:, None]
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
+    above = ((draws > cut).mean(axis=1) for cut in (1.0, threshold))
+    return Risks(mean, draws.std(axis=1), lower, median, upper, *above)
+
+
+def _normal_mixture(at: Floats, means: Floats, deviations: Floats | float, weights: Floats) -> Floats:
+    scores = (at[:, None] - means) / deviations
+    return np.asarray(np.exp(-(scores**2) / 2) @ (weights / deviations) / (weights.sum() * math.sqrt(2 * math.pi)))
+
+
+def _intercept_curve(cumulants: Floats, weights: Floats) -> pd.DataFrame:
+    """Its prior is flat, and has no density to draw."""
+    means, variances = cumulants[:, 0], cumulants[:, 1]
+    mean = weights @ means
+    values = mean + math.sqrt(weights @ (variances + (means - mean) ** 2)) * np.linspace(-4.5, 4.5, _CURVE_POINTS)
+    posterior = _normal_mixture(values, means, np.sqrt(variances), weights)
+    return pd.DataFrame({"parameter": INTERCEPT, "value": values, "prior": np.nan, "posterior": posterior})
+
+
+def _hyperparameter_curves(
+    cloud: dict[str, Floats], integral: Integral[Conditional], model: SurfaceModel
+) -> list[pd.DataFrame]:
+    """The priors are tabulated on the engine's own coordinates, so the curves show what was really used."""
+    ranges = model.cell_metres * np.geomspace(0.01, LONGEST_RANGE, 4000)
+    coordinates = np.linspace(26, -6, 4000)
+    range_prior = np.array([model.range_prior.log_density_of_log(metres) for metres in ranges])
+    sd_prior = np.array([log_density(model.prior, each) for each in coordinates])
+    tables = {"range_metres": (ranges, range_prior), "sd": (precision(model.prior, coordinates) ** -0.5, sd_prior)}
+    curves = []
+    for name, (nodes, log_prior) in tables.items():
+        mass = np.cumsum(np.exp(log_prior - log_prior.max()))
+        mass /= mass[-1]
+        logs, weights = np.log(cloud[name]), integral.cloud_weights
+        own = estimate(logs, weights)
+        end = max(float(np.interp(0.9, mass, nodes)), math.exp(own.upper95 + own.sd))
+        edges = np.linspace(0, end, _CURVE_POINTS + 1)
+        values = (edges[1:] + edges[:-1]) / 2
+        prior = np.diff(np.interp(edges, nodes, mass)) / edges[1]
+        # The cloud is a lattice. The kernel hides that, and widens the curve by under 1%.
+        posterior = _normal_mixture(np.log(values), logs, max(0.12 * own.sd, 1e-6), weights) / values
+        curves.append(pd.DataFrame({"parameter": name, "value": values, "prior": prior, "posterior": posterior}))
+    return curves

@@ -1,0 +1,1 @@
+"""Risk surfaces from the places of cases, over census boundaries that change."""
