@@ -11,10 +11,11 @@ import shapely
 
 from rif_stats.arrays import Integers, Objects
 from rif_stats.io.output import write_csv
-from sahsuland_data import cancer, figures
+from sahsuland_data import cancer, city, figures
 from sahsuland_data.land import Land, make_land, place_names
 from sahsuland_data.people import AGE_STARTS, Society, make_society, populations
 
+_TEMPLATES = Path(__file__).with_name("templates")
 _LEVEL4 = "sahsu_grd_level4"
 # Past this many areas the population is written wide, with a column for each sex and age.
 _LONG_UP_TO = 5000
@@ -23,12 +24,16 @@ _LONG_UP_TO = 5000
 def write_sahsuland(
     folder: Path, *, areas: int = figures.AREAS, years: int = 8, cases: int | None = None, seed: int = 1
 ) -> None:
-    """The same arguments give the same data."""
-    rngs = np.random.default_rng(seed).spawn(5)
+    """The same arguments give the same data. The city is there only at the usual number of areas."""
+    rngs = np.random.default_rng(seed).spawn(6)
     land = make_land(rngs[0], areas)
     society = make_society(rngs[1], land)
     truth, names = cancer.plant_truth(rngs[2], land, society), _names(rngs[3], land)
-    shutil.copytree(Path(__file__).with_name("templates"), folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    with_city = areas == figures.AREAS
+    left_out = shutil.ignore_patterns("city", *([] if with_city else ["*_risk_surface.json5"]))
+    shutil.copytree(_TEMPLATES, folder, ignore=left_out, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    if with_city:
+        _write_city(folder, rngs[5], land)
     write_layer(folder / "areas.gpkg", land.shapes, names)
     write_layer(folder / "sites.gpkg", shapely.points(society.sites), pd.DataFrame({"name": society.site_names}))
     _write_covariates(folder, land, society, names)
@@ -119,6 +124,28 @@ def _write_postcodes(folder: Path, rng: np.random.Generator, land: Land) -> None
         for district, number in zip(land.district, rank - 1, strict=True)
     ]
     write_table(folder / "postcodes.csv", {"postcode": codes, "x": places[:, 0], "y": places[:, 1]})
+
+
+def _write_city(folder: Path, rng: np.random.Generator, land: Land) -> None:
+    """With `censuses.csv`, which lists the censuses as `rif-stats surface` takes them."""
+    (own := folder / "city").mkdir(exist_ok=True)
+    censuses = city.take_censuses(rng, land)
+    bands = [*(f"{age}_{age + 9}" for age in city.AGE_STARTS[:-1]), f"{city.AGE_STARTS[-1]}plus"]
+    listed = [(each.year, f"regions_{each.year}.gpkg", f"census_{each.year}.csv") for each in censuses]
+    for census, (year, boundaries, population) in zip(censuses, listed, strict=True):
+        codes = [f"R{year}.{number + 1:03}" for number in range(census.shapes.size)]
+        write_layer(own / boundaries, census.shapes, pd.DataFrame({"area_id": codes}))
+        counts = zip((f"{sex}{band}" for sex in "MF" for band in bands), np.vstack(census.people.transpose(1, 2, 0)), strict=True)
+        write_table(own / population, {"area_id": codes, **dict(counts)})
+    write_table(own / "censuses.csv", dict(zip(("year", "boundaries", "population"), zip(*listed, strict=True), strict=True)))
+    for name, disease in city.DISEASES.items():
+        with (own / f"{name}.csv").open("wb") as file:
+            write_csv(city.draw_cases(rng, censuses, land.capital, disease), file)
+    x, y = (land.capital + city.HOT_SPOT).tolist()
+    hot_spot = {"x": x, "y": y, "sd_metres": city.HOT_SPOT_METRES, "peak_risk": city.HOT_SPOT_RISK}
+    (own / "truth.json").write_text(json.dumps({"lupus_hot_spot": hot_spot}, indent=2) + "\n")
+    with (folder / "manifest.toml").open("ab") as manifest:
+        manifest.write((_TEMPLATES / "city" / "manifest_part.toml").read_bytes())
 
 
 def _write_truth(folder: Path, truth: cancer.Truth, society: Society, names: pd.DataFrame) -> None:

@@ -25,6 +25,9 @@ def command(
     window: Annotated[
         str | None, typer.Option(help="A file of polygons, or WEST,SOUTH,EAST,NORTH in the last census's system.")
     ] = None,
+    reference: Annotated[
+        str | None, typer.Option(help="Where the rates come from, given as the window is. Otherwise, all the data.")
+    ] = None,
     years: Annotated[str | None, typer.Option(help="Such as 1970-2006. Otherwise, the span of the cases.")] = None,
     sex: Annotated[Literal["both", "males", "females"], typer.Option(case_sensitive=False, help="Whose risk.")] = "both",
     smoothness: Annotated[int, typer.Option(min=1, max=2, help="The Matérn ν.", rich_help_panel=_MODEL)] = 2,
@@ -69,7 +72,7 @@ def command(
         raise InputError(f"{rasters}: --rasters needs a folder, or a place where one can be made")
     check_outputs([out, summary, picture, averages], [cases, censuses, average_over])
     sources = Sources(
-        cases, censuses, window, _years(years), sex, tuple(covariate or ()), average_over, id_field, crs,
+        cases, censuses, window, reference, _years(years), sex, tuple(covariate or ()), average_over, id_field, crs,
         TableOptions(encoding, decimal=decimal),
     )  # fmt: skip
     run_surface(sources, model, seed, Outputs(out, summary, rasters, picture, averages))

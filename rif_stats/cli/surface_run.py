@@ -31,6 +31,7 @@ class Sources:
     cases: Path
     censuses: Path
     window: str | None
+    reference: str | None
     years: range | None
     sex: str
     covariates: tuple[str, ...]
@@ -52,7 +53,8 @@ class Outputs:
 def run_surface(sources: Sources, model: SurfaceModel, seed: int, outputs: Outputs) -> None:
     findings, covariates = Findings(), [split_covariate(text) for text in sources.covariates]
     series = read_census_series(sources.censuses, findings, sources.reading)
-    others = [*series.paths, *(path for path, _ in covariates), Path(sources.window) if sources.window else None]
+    outlines = sources.window, sources.reference
+    others = [*series.paths, *(path for path, _ in covariates), *map(Path, filter(None, outlines))]
     check_outputs(astuple(replace(outputs, rasters=None)), others)
     sexes = _sexes(sources.sex, series)
     cases = read_cases(sources.cases, series, sources.crs, findings, sources.reading)
@@ -60,12 +62,12 @@ def run_surface(sources: Sources, model: SurfaceModel, seed: int, outputs: Outpu
     if not dated.size:
         raise InputError(f"no case in {sources.cases.name} has a date")
     years = sources.years or range(dated.min(), dated.max() + 1)
-    censuses, window = series.over(years), _window(sources.window, series, findings)
+    censuses, (window, reference) = series.over(years), (_window(text, series, findings) for text in outlines)
     grid = grid_for(censuses, window, model.cell_metres)
     values = {field or path.stem: read_covariate(path, field, grid, series.crs, findings) for path, field in covariates}
     if len(values) < len(covariates) or "intercept" in values:
         raise InputError('the covariates need names that differ from each other and from "intercept"')
-    counts, codes, shares = count_cells(cases, censuses, grid, window, covariates=values), [], None
+    counts, codes, shares = count_cells(cases, censuses, grid, window, reference, values), [], None
     if sources.average_over:
         layer = read_layer(sources.average_over, findings, LayerOptions(encoding=sources.reading.encoding))
         areas = boundaries_from_layer(layer, layer.attributes.require(sources.id_field), findings)
@@ -103,6 +105,7 @@ def run_surface(sources: Sources, model: SurfaceModel, seed: int, outputs: Outpu
         _write_rasters(outputs.rasters, table[[*RISK_COLUMNS, *densities]], counts, series.crs)
     if outputs.picture:
         about = f"{sources.cases.name}, {years[0]}-{years[-1]}, {sources.sex.replace('both', 'both sexes')}"
+        about += f". Reference: {Path(sources.reference).name if sources.reference else 'all the regions'}"
         _draw(outputs.picture, surface, counts, about)
 
 
@@ -143,8 +146,8 @@ def _draw(path: Path, surface: Surface, counts: CellCounts, about: str) -> None:
     grid, cells, summary = counts.grid, surface.cells, surface.summary
     hot = exceedance_outlines(grid, counts.cells, cells["exceedance_probability"].to_numpy())
     subtitle = (
-        f"{about}: {summary.observed:,.0f} cases in cells of {grid.cell_metres:g} m. Adjusted for the censuses' ages, "
-        "sexes and periods. Reference: all the censuses' regions."
+        f"{about}. Adjusted for the censuses' ages, sexes and periods. "
+        f"{summary.observed:,.0f} cases, in cells of {grid.cell_metres:g} m."
     )
     content = Choropleth(
         np.array([grid.outline(counts.cells)]), np.full(1, np.nan), RISK_CLASSES, "Risk surface", subtitle,

@@ -137,10 +137,10 @@ def _drawn_averages(
 
 
 def _summarise_draws(draws: Floats, mean: Floats, threshold: float) -> Risks:
-    """The mean is known without error, so the draws are scaled to it."""
+    """The mean is known without error, so the draws are scaled to it. No draw can show a certainty."""
     draws *= (mean / draws.mean(axis=1))[:, None]
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=1)
-    above = ((draws > cut).mean(axis=1) for cut in (1.0, threshold))
+    above = (np.clip((draws > cut).mean(axis=1), 1 / DRAWS, 1 - 1 / DRAWS) for cut in (1.0, threshold))
     return Risks(mean, draws.std(axis=1), lower, median, upper, *above)
 
 

@@ -39,7 +39,7 @@ class Surface:
     summary: Summary
 
 
-def area_shares(counts: CellCounts, shapes: Objects, window: shapely.Geometry | None) -> sparse.csr_array:
+def area_shares(counts: CellCounts, shapes: Objects, window: shapely.Geometry | None = None) -> sparse.csr_array:
     """Areas × cells: the share of each cell's people that each of these areas, which must not overlap, holds."""
     overlap = counts.grid.overlap(shapes, window)[:, counts.cells]
     return sparse.csr_array(overlap / np.maximum(overlap.sum(axis=0), counts.square_metres))
