@@ -46,7 +46,9 @@ def _timed(work: str, target: str) -> Iterator[None]:
     started, used = time.perf_counter(), time.process_time()
     yield
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(f"| {work} | {time.perf_counter() - started:.1f} | {time.process_time() - used:.1f} | {peak:.0f} | {target} |")
+    print(
+        f"| {work} | {time.perf_counter() - started:.1f} | {time.process_time() - used:.1f} | {peak:.0f} | {target} |"
+    )
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from rif_stats.arrays import Floats, Integers, Objects
 from rif_stats.surface.offsets import years_of_censuses
 from sahsuland_data.land import Land
 
-# The city is the small areas whose centres are this near the capital's.
+# The city is the tracts that have at least half of their areas' centres this near the capital's.
 RADIUS = 10_000
 YEARS = range(1968, 2008)
 AGE_STARTS = np.arange(0, 90, 10)
@@ -44,7 +44,8 @@ class CityCensus:
 
 
 def take_censuses(rng: np.random.Generator, land: Land) -> list[CityCensus]:
-    outline = shapely.union_all(land.shapes[np.hypot(*(land.centres - land.capital).T) <= RADIUS])
+    near = np.bincount(land.tract, np.hypot(*(land.centres - land.capital).T) <= RADIUS) / np.bincount(land.tract)
+    outline = shapely.union_all(land.shapes[near[land.tract] >= 0.5])
     shapely.prepare(outline)
     censuses = []
     for year, (count, total, reach) in _CENSUSES.items():

@@ -120,14 +120,15 @@ def _write_postcodes(folder: Path, rng: np.random.Generator, land: Land) -> None
     places = shapely.get_coordinates(shapely.point_on_surface(land.shapes)).round()
     rank = pd.Series(rng.random(land.district.size)).groupby(land.district).rank().astype(int)
     codes = [
-        f"Q{letters[district]}{1 + number // 3249} {1 + number % 9}{letters[number // 9 % 19]}{letters[number // 171 % 19]}"
+        f"Q{letters[district]}{1 + number // 3249} "
+        f"{1 + number % 9}{letters[number // 9 % 19]}{letters[number // 171 % 19]}"
         for district, number in zip(land.district, rank - 1, strict=True)
     ]
     write_table(folder / "postcodes.csv", {"postcode": codes, "x": places[:, 0], "y": places[:, 1]})
 
 
 def _write_city(folder: Path, rng: np.random.Generator, land: Land) -> None:
-    """With `censuses.csv`, which lists the censuses as `rif-stats surface` takes them."""
+    """`censuses.csv` lists the censuses as `rif-stats surface` takes them."""
     (own := folder / "city").mkdir(exist_ok=True)
     censuses = city.take_censuses(rng, land)
     bands = [*(f"{age}_{age + 9}" for age in city.AGE_STARTS[:-1]), f"{city.AGE_STARTS[-1]}plus"]
@@ -135,9 +136,13 @@ def _write_city(folder: Path, rng: np.random.Generator, land: Land) -> None:
     for census, (year, boundaries, population) in zip(censuses, listed, strict=True):
         codes = [f"R{year}.{number + 1:03}" for number in range(census.shapes.size)]
         write_layer(own / boundaries, census.shapes, pd.DataFrame({"area_id": codes}))
-        counts = zip((f"{sex}{band}" for sex in "MF" for band in bands), np.vstack(census.people.transpose(1, 2, 0)), strict=True)
+        counts = zip(
+            (f"{sex}{band}" for sex in "MF" for band in bands), np.vstack(census.people.transpose(1, 2, 0)), strict=True
+        )
         write_table(own / population, {"area_id": codes, **dict(counts)})
-    write_table(own / "censuses.csv", dict(zip(("year", "boundaries", "population"), zip(*listed, strict=True), strict=True)))
+    write_table(
+        own / "censuses.csv", dict(zip(("year", "boundaries", "population"), zip(*listed, strict=True), strict=True))
+    )
     for name, disease in city.DISEASES.items():
         with (own / f"{name}.csv").open("wb") as file:
             write_csv(city.draw_cases(rng, censuses, land.capital, disease), file)

@@ -17,7 +17,9 @@ _MODEL, _OUTPUT = "The model", "More output"
 
 
 def command(
-    cases: Annotated[Path, typer.Argument(help="A row for each case, with x and y (or lon and lat), date, age and sex.")],
+    cases: Annotated[
+        Path, typer.Argument(help="A row for each case, with x and y (or lon and lat), date, age and sex.")
+    ],
     censuses: Annotated[
         Path, typer.Argument(help="A row for each census: its year, and its files of boundaries and population.")
     ],
@@ -29,7 +31,9 @@ def command(
         str | None, typer.Option(help="Where the rates come from, given as the window is. Otherwise, all the data.")
     ] = None,
     years: Annotated[str | None, typer.Option(help="Such as 1970-2006. Otherwise, the span of the cases.")] = None,
-    sex: Annotated[Literal["both", "males", "females"], typer.Option(case_sensitive=False, help="Whose risk.")] = "both",
+    sex: Annotated[
+        Literal["both", "males", "females"], typer.Option(case_sensitive=False, help="Whose risk.")
+    ] = "both",
     smoothness: Annotated[int, typer.Option(min=1, max=2, help="The Matérn ν.", rich_help_panel=_MODEL)] = 2,
     range_prior: Annotated[
         str, typer.Option(help="gamma:SHAPE,MEAN_METRES or pc:METRES,PROBABILITY.", rich_help_panel=_MODEL)
@@ -44,7 +48,9 @@ def command(
     seed: Annotated[int, typer.Option(min=0, help="For the limits of the averages.", rich_help_panel=_MODEL)] = 1,
     out: options.Out = None,
     summary: options.SummaryFile = None,
-    rasters: Annotated[Path | None, typer.Option(help="Write GeoTIFFs to this folder.", rich_help_panel=_OUTPUT)] = None,
+    rasters: Annotated[
+        Path | None, typer.Option(help="Write GeoTIFFs to this folder.", rich_help_panel=_OUTPUT)
+    ] = None,
     picture: Annotated[
         Path | None, typer.Option("--map", help="Draw the risks as PNG, SVG, PDF or JPG.", rich_help_panel=_OUTPUT)
     ] = None,

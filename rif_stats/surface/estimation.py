@@ -91,9 +91,7 @@ def estimate_surface(
 
 def exceedance_outlines(grid: Grid, cells: Integers, probabilities: Floats) -> dict[float, shapely.Geometry]:
     """For each outlined probability that some cell reaches, the cells that do."""
-    return {
-        level: grid.outline(cells[probabilities >= level]) for level in OUTLINED if (probabilities >= level).any()
-    }
+    return {level: grid.outline(cells[probabilities >= level]) for level in OUTLINED if (probabilities >= level).any()}
 
 
 def _columns(risks: Risks) -> pd.DataFrame:

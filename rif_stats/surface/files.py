@@ -97,10 +97,11 @@ def read_census_series(path: Path, findings: Findings, options: TableOptions) ->
     own = censuses[-1].boundaries
     crs = grid_crs(own.shapes, own.crs)
     return CensusSeries(
-        [each.year for each in censuses], [in_metres(each.boundaries.shapes, each.boundaries.crs, crs) for each in censuses],
+        [each.year for each in censuses],
+        [in_metres(each.boundaries.shapes, each.boundaries.crs, crs) for each in censuses],
         [_regrouped(each, sexes, ages) for each in censuses], tuple(sex for sex in sexes if sex != _UNSPLIT), ages, crs,
         own.crs, [path.parent / name for name in (*boundaries, *populations)],
-    )  # fmt: skip
+    )
 
 
 def _years(column: Column, findings: Findings) -> Integers:
@@ -216,7 +217,9 @@ def _band_of(band: AgeBand, ages: list[AgeBand]) -> int:
 
 def read_cases(path: Path, series: CensusSeries, crs: str | None, findings: Findings, options: TableOptions) -> Cases:
     """Longitude and latitude are WGS 84, and x and y are in the last census's system, unless `crs` is stated."""
-    table = read_table(path, findings, expect=(*_LONGITUDE, *_LATITUDE, *_X, *_Y, *_DATE, *_SEX, *_AGE), options=options)
+    table = read_table(
+        path, findings, expect=(*_LONGITUDE, *_LATITUDE, *_X, *_Y, *_DATE, *_SEX, *_AGE), options=options
+    )
     if table.rows.size == 0:
         raise InputError(Problem("there are no rows below the header", table.file))
     in_degrees = table.find(*_X) is None and table.find(*_LONGITUDE) is not None

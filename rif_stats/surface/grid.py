@@ -43,7 +43,8 @@ class Grid:
             larger = next(size for size in sizes if size > cell_metres and cls._aligned(bounds, size)._allowed)
             raise InputError(
                 f"cells of {cell_metres:g} m make a grid of {grid.rows:,} × {grid.columns:,}; the limits are "
-                f"{MOST_CELLS:,} cells, and {_LONGEST_SIDE:,} along a side. Use cells of {larger:g} m, or a smaller area"
+                f"{MOST_CELLS:,} cells, and {_LONGEST_SIDE:,} along a side. "
+                f"Use cells of {larger:g} m, or a smaller area"
             )
         return grid
 

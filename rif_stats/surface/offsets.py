@@ -10,6 +10,7 @@ from rif_stats.arrays import Flags, Floats, Integers, Objects
 from rif_stats.errors import InputError
 from rif_stats.surface.grid import Grid, clipped, within
 
+NO_DATE = "they have no date"
 OUTSIDE_YEARS = "they are outside the years"
 NO_STRATUM = "their age or sex is unknown, or is not in the censuses"
 NO_PLACE = "they have no coordinates"
@@ -18,7 +19,9 @@ NO_RATE = "the reference population has nobody of their age and sex at their cen
 OUTSIDE_WINDOW = "they are outside the window"
 NO_POPULATION = "their cell has no population at risk"
 NO_COVARIATE = "a covariate has no value in their cell"
-REASONS = (OUTSIDE_YEARS, NO_STRATUM, NO_PLACE, OUTSIDE_CENSUS, NO_RATE, OUTSIDE_WINDOW, NO_POPULATION, NO_COVARIATE)
+REASONS = (
+    NO_DATE, OUTSIDE_YEARS, NO_STRATUM, NO_PLACE, OUTSIDE_CENSUS, NO_RATE, OUTSIDE_WINDOW, NO_POPULATION, NO_COVARIATE,
+)  # fmt: skip
 USED = -1
 
 _MOST_ROUNDS = 2000
@@ -123,6 +126,7 @@ def count_cells(
     period = np.full(fate.size, -1)
     for number, census in enumerate(censuses):
         period[np.isin(cases.years, census.years)] = number
+    leave_out(NO_DATE, cases.years < 0)
     leave_out(OUTSIDE_YEARS, period < 0)
     leave_out(NO_STRATUM, (cases.sexes < 0) | (cases.ages < 0))
     leave_out(NO_PLACE, ~np.isfinite(cases.points).all(axis=1))

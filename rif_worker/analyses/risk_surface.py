@@ -7,8 +7,8 @@ import pandas as pd
 from pyproj import CRS, Transformer
 from scipy import sparse
 
-from rif_server.datasets.contents import HealthContents
 from rif_server.datasets.catalogue import contents_of
+from rif_server.datasets.contents import HealthContents
 from rif_server.datasets.strata import age_label
 from rif_server.db.catalogue import Dataset
 from rif_server.geography.hierarchy import hierarchy_of

@@ -16,7 +16,7 @@ from rif_server.studies.plan import InvestigationPlan, Plan
 from rif_stats.arrays import Integers, Objects
 from rif_stats.errors import InputError
 from rif_stats.projection import WGS84, in_metres
-from rif_stats.surface.grid import grid_crs
+from rif_stats.surface.grid import clipped, grid_crs
 from rif_stats.surface.offsets import Cases, Census
 
 
@@ -51,7 +51,7 @@ def read_surface_data(session: Session, plan: Plan, investigation: Investigation
     # Even the whole geography is needed as a shape: people who live outside it have no cases on record.
     chosen = shapes_in_metres(session, geography, comparison.depth, np.array(comparison.members.positions), crs)
     reach = shapely.box(*shapely.total_bounds(np.concatenate([census.shapes for census in censuses])))
-    reference = shapely.union_all(chosen[shapely.intersects(reach, chosen)])
+    reference = shapely.union_all(clipped(chosen, reach.buffer(100, join_style="mitre")))
 
     # Every year is read, so that the cases outside the study's can be counted.
     years = contents_of(session.get_one(Dataset, investigation.health_id), HealthContents).years

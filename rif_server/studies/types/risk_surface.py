@@ -48,7 +48,9 @@ class RiskSurface(StudyBase):
         *field("level", "level", "label", "Level", "The level of the geography"),
         *field("holder_id", "holder_id", "label", "Holder", "The code of the area at that level which holds this one"),
         *field("km2", "km2", "number", "Area (km²)", "The part within the study area and the censuses' regions"),
-        *field("expected_per_km2", "exp_km2", "number", "Expected per km²", "Cases expected in each km², over the years"),
+        *field(
+            "expected_per_km2", "exp_km2", "number", "Expected per km²", "Cases expected in each km², over the years"
+        ),
         *field("census", "census", "label", "Census", "The census's year"),
         *field("period", "period", "label", "Period", "The years that the row stands for"),
         *field("fitted_rate", "fit_rate", "number", "Fitted rate", "Per 100,000 person-years, from age and period"),
@@ -74,7 +76,9 @@ class RiskSurface(StudyBase):
     def _possible(self) -> Self:
         self.model()
         if any(each.adjust_for for each in self.investigations):
-            raise ValueError("a risk surface is adjusted for age, sex and period; list anything else under `covariates`")
+            raise ValueError(
+                "a risk surface is adjusted for age, sex and period; list anything else under `covariates`"
+            )
         if any(each.standard for each in self.investigations):
             raise ValueError("a risk surface has no directly standardised rates; take out `standard`")
         return self

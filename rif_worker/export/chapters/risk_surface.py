@@ -14,7 +14,6 @@ from rif_server.studies.summary import InvestigationSummary
 from rif_server.studies.types.risk_surface import RiskSurface
 from rif_stats import projection
 from rif_stats.arrays import Integers
-from rif_stats.errors import counted
 from rif_stats.maps.choropleth import Choropleth
 from rif_stats.maps.raster import Raster
 from rif_stats.models.surface import DRAWS
@@ -101,7 +100,9 @@ class Chapter(BaseChapter):
             content,
             raster=_reprojected(raster, surface.crs, crs),
             outlines=tuple(drawn_outlines(hot, self._study.threshold)),
-            legend=f"Probability of a risk above {self._study.threshold:g}" if choice.field == _EXCEEDANCE else content.legend,
+            legend=f"Probability of a risk above {self._study.threshold:g}"
+            if choice.field == _EXCEEDANCE
+            else content.legend,
         )
 
     def section(self, investigation: InvestigationSummary) -> Section:
@@ -155,8 +156,8 @@ class Chapter(BaseChapter):
             ]
         top = cells.iloc[int(cells["smoothed_smr"].argmax())]
         return [
-            f"For {SEX_NAMES[sex]}, the risk is above {threshold:g} with a probability of 80% or more over {likely:,.1f} "
-            f"of {cells['km2'].sum():,.1f} km², and of 95% or more over {sure:,.1f} km². It peaks at "
+            f"For {SEX_NAMES[sex]}, the risk is above {threshold:g} with a probability of 80% or more over "
+            f"{likely:,.1f} of {cells['km2'].sum():,.1f} km², and of 95% or more over {sure:,.1f} km². It peaks at "
             f"{interval(top, 'smoothed_smr')}, near longitude {top['lon']:.3f} and latitude {top['lat']:.3f}."
         ]
 
@@ -169,7 +170,9 @@ class Chapter(BaseChapter):
                     titles.append(textwrap.fill(f"{each.title}, {each.caption.period}, {SEX_NAMES[sex]}", 48))
         if len(rasters) < 2:
             return []
-        return [("The study's risk surfaces side by side, on one scale.", surface_figures.on_one_scale(rasters, titles))]
+        return [
+            ("The study's risk surfaces side by side, on one scale.", surface_figures.on_one_scale(rasters, titles))
+        ]
 
     def _methods(self, investigation: InvestigationSummary) -> list[str]:
         caption, model, covariates = investigation.caption, self._study.model(), self._study.regressors()
@@ -181,11 +184,11 @@ class Chapter(BaseChapter):
             "then treated as known. Each census's expected counts were spread by exact overlap over a grid of "
             f"{model.cell_metres:g} m cells. The cells' counts were modelled as a log-Gaussian Cox process with that "
             f"offset, an intercept, {''.join(f'{name}, ' for name in covariates)}and a Matérn field of smoothness "
-            f"{model.smoothness} in its Markov form (Lindgren et al. 2011). The prior on the range, the distance at which "
-            f"the correlation is about 0.14, was {model.range_prior}, and that on the precision was {model.prior}. "
-            "Posteriors were found by a nested Laplace approximation refined by expectation propagation. An area's "
-            f"risk is the mean of its cells' weighted by expected cases, with limits from {counted(DRAWS, 'draw')} of the "
-            f"joint posterior (seed {self._study.seed})."
+            f"{model.smoothness} in its Markov form (Lindgren et al. 2011). The prior on the range, the distance "
+            f"at which the correlation is about 0.14, was {model.range_prior}, and that on the precision was "
+            f"{model.prior}. Posteriors were found by a nested Laplace approximation refined by expectation "
+            "propagation. An area's risk is the mean of its cells' risks weighted by expected cases, with limits from "
+            f"{DRAWS:,} draws of the joint posterior (seed {self._study.seed})."
         ]
 
     def write_own_files(self, archive: Archive) -> None:
@@ -231,6 +234,9 @@ def _reprojected(raster: Raster, source: CRS, target: CRS) -> Raster:
     centres = np.meshgrid(np.arange(west + side / 2, east, side), np.arange(north - side / 2, south, -side))
     x, y = Transformer.from_crs(target, source, always_xy=True).transform(centres[0], centres[1])
     rows, columns = raster.values.shape
-    row, column = np.clip((raster.north - y) // raster.cell, -1, rows), np.clip((x - raster.west) // raster.cell, -1, columns)
+    row, column = (
+        np.clip((raster.north - y) // raster.cell, -1, rows),
+        np.clip((x - raster.west) // raster.cell, -1, columns),
+    )
     framed = np.pad(raster.values, 1, constant_values=np.nan)
     return Raster(framed[row.astype(int) + 1, column.astype(int) + 1], west, north, side)
