@@ -137,7 +137,7 @@ def _write_city(folder: Path, rng: np.random.Generator, land: Land) -> None:
         codes = [f"R{year}.{number + 1:03}" for number in range(census.shapes.size)]
         write_layer(own / boundaries, census.shapes, pd.DataFrame({"area_id": codes}))
         counts = zip(
-            (f"{sex}{band}" for sex in "MF" for band in bands), np.vstack(census.people.transpose(1, 2, 0)), strict=True
+            (f"{sex}{band}" for sex in "MF" for band in bands), census.people.reshape(len(codes), -1).T, strict=True
         )
         write_table(own / population, {"area_id": codes, **dict(counts)})
     write_table(

@@ -173,7 +173,7 @@ def _hyperparameter_curves(
         mass /= mass[-1]
         logs, weights = np.log(cloud[name]), integral.cloud_weights
         own = estimate(logs, weights)
-        end = max(float(np.interp(0.9, mass, nodes)), math.exp(own.upper95 + own.sd))
+        end = min(max(float(np.interp(0.9, mass, nodes)), math.exp(own.upper95 + own.sd)), float(nodes[-1]))
         edges = np.linspace(0, end, _CURVE_POINTS + 1)
         values = (edges[1:] + edges[:-1]) / 2
         prior = np.diff(np.interp(edges, nodes, mass)) / edges[1]

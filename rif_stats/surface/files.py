@@ -26,7 +26,8 @@ _LONGITUDE, _LATITUDE = ("lon", "longitude", "long", "lng"), ("lat", "latitude")
 _X, _Y = ("x", "easting"), ("y", "northing")
 _DATE, _SEX, _AGE = ("date", "year"), ("sex", "gender"), ("age", "age_band")
 _PEOPLE, _CASES = ("population", "total", "count"), ("cases", "count")
-_UNSPLIT, _EVERY_AGE = 0, (0, None)
+_UNSPLIT = 0
+_EVERY_AGE: AgeBand = (0, None)
 _MOST_CENSUSES = 30
 
 _Stratum = tuple[int, AgeBand]
@@ -99,8 +100,12 @@ def read_census_series(path: Path, findings: Findings, options: TableOptions) ->
     return CensusSeries(
         [each.year for each in censuses],
         [in_metres(each.boundaries.shapes, each.boundaries.crs, crs) for each in censuses],
-        [_regrouped(each, sexes, ages) for each in censuses], tuple(sex for sex in sexes if sex != _UNSPLIT), ages, crs,
-        own.crs, [path.parent / name for name in (*boundaries, *populations)],
+        [_regrouped(each, sexes, ages) for each in censuses],
+        tuple(sex for sex in sexes if sex != _UNSPLIT),
+        ages,
+        crs,
+        own.crs,
+        [path.parent / name for name in (*boundaries, *populations)],
     )
 
 
@@ -134,13 +139,13 @@ def _read_regions(year: int, table: Table, boundaries: Boundaries, id_field: str
 
     strata = sorted(set(keys), key=lambda key: (key[0], key[1][0], key[1][1] is None, key[1][1]))
     numbers = {key: number for number, key in enumerate(strata)}
-    cell = np.tile(region.astype(np.int64), len(counts)) * len(strata) + [numbers[key] for key in keys]
-    if (repeated := repeated_rows(cell).reshape(len(counts), -1).any(axis=0)).any():
+    cell = np.tile(region.astype(np.int64), len(counts)) * len(strata) + np.array([numbers[key] for key in keys])
+    if (repeated := repeated_rows(cell).reshape(len(counts), -1).sum(axis=0) > 0).any():
         raise InputError(codes.problem(repeated, "{} has a sex and age more than once", "Give each one count"))
     size = len(boundaries.codes) * len(strata)
     if cell.size < size:
         findings.note(Problem(f"{counted(size - cell.size, 'count')} of a region's sex and age taken as 0", table.file))
-    people = np.bincount(cell, np.concatenate(counts), size).reshape(-1, len(strata))
+    people = np.bincount(cell, np.concatenate(counts), size).astype(float).reshape(-1, len(strata))
     if (lost := (shapely.area(boundaries.shapes) == 0) & people.any(axis=1)).any():
         names = quoted(np.array(boundaries.codes, object)[lost])
         raise InputError(Problem(f"{names} has people but no shape", source, remedy="Give it its boundary"))
@@ -242,7 +247,7 @@ def read_cases(path: Path, series: CensusSeries, crs: str | None, findings: Find
     if series.ages != [_EVERY_AGE]:
         column = table.require(*_AGE, remedy="Add it, as the censuses are split by age")
         ages = np.array([-1 if age is None else age for age in column.parse(position_of_age, findings)])[column.codes]
-    counts = np.ones(table.rows.size)
+    counts: Floats = np.ones(table.rows.size)
     if number := table.find(*_CASES):
         counts = require_numbers(table, number, findings, counts=True)
         findings.note(Problem("taken as the number of cases in each row", table.file, number.name))

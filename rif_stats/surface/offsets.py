@@ -85,7 +85,7 @@ def age_period_rates(cases: Floats, person_years: Floats) -> Floats:
     def ratio(top: Floats, bottom: Floats) -> Floats:
         return np.asarray(np.divide(top, bottom, out=np.zeros(top.size), where=bottom > 0))
 
-    period, age = np.ones(len(cases)), np.zeros(cases.shape[1])
+    period: Floats = np.ones(len(cases))
     for _ in range(_MOST_ROUNDS):
         age = ratio(cases.sum(axis=0), period @ person_years)
         period = ratio(cases.sum(axis=1), person_years @ age)
@@ -129,7 +129,7 @@ def count_cells(
     leave_out(NO_DATE, cases.years < 0)
     leave_out(OUTSIDE_YEARS, period < 0)
     leave_out(NO_STRATUM, (cases.sexes < 0) | (cases.ages < 0))
-    leave_out(NO_PLACE, ~np.isfinite(cases.points).all(axis=1))
+    leave_out(NO_PLACE, ~np.isfinite(cases.points.sum(axis=1)))
     points = np.nan_to_num(cases.points, posinf=0, neginf=0)
     leave_out(OUTSIDE_CENSUS, ~_in_own_census(points, period, censuses))
 

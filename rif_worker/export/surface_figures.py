@@ -25,7 +25,7 @@ def priors_and_posteriors(densities: pd.DataFrame) -> bytes:
         for sex in curves["genders"].unique():
             own = curves[curves["genders"] == sex]
             axes.plot(own["value"], own["posterior"], color=SEX_COLOURS[sex], label=f"Posterior, {SEX_NAMES[sex]}")
-        prior = curves[curves["genders"] == curves.loc[curves["value"].idxmax(), "genders"]]
+        prior = curves[curves["genders"] == curves["genders"].iloc[int(curves["value"].argmax())]]
         axes.plot(prior["value"], prior["prior"], "--", color="#7c8691", linewidth=1, label="Prior")
         axes.set_xlabel(label if prior["prior"].notna().any() else f"{label} (flat prior)", size=9)
         axes.set(yticks=[], ylim=(0, None))

@@ -33,8 +33,18 @@ def test_the_correlation_is_the_matern_function_and_the_margin_keeps_the_varianc
 @pytest.mark.parametrize(
     ("range_prior", "prior", "range_law", "sd_density"),
     [
-        (GammaRange(), GammaPrior(1, 0.01), stats.gamma(6.5, scale=2000 / 6.5), lambda sd: stats.expon(scale=100).pdf(sd**-2) / sd**3),
-        (PcRange(800, 0.1), PcPrior(1, 0.01), stats.invgamma(1, scale=800 * np.log(10)), stats.expon(scale=1 / np.log(100)).pdf),
+        (
+            GammaRange(),
+            GammaPrior(1, 0.01),
+            stats.gamma(6.5, scale=2000 / 6.5),
+            lambda sd: stats.expon(scale=100).pdf(sd**-2) / sd**3,
+        ),
+        (
+            PcRange(800, 0.1),
+            PcPrior(1, 0.01),
+            stats.invgamma(1, scale=800 * np.log(10)),
+            stats.expon(scale=1 / np.log(100)).pdf,
+        ),
     ],
 )
 def test_the_log_density_is_the_priors_and_the_dense_determinant(smoothness, range_prior, prior, range_law, sd_density):
