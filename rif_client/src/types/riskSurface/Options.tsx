@@ -49,7 +49,7 @@ interface PriorProps<Prior> {
 function PriorChoice<Prior extends { type: string }>({ label, hint, prior, usual, onChange }: PriorProps<Prior>) {
   const numbers = Object.entries({ ...usual[prior.type], ...prior }).filter(([key]) => key !== "type");
   return (
-    <fieldset>
+    <fieldset className="stack">
       <Select<string>
         label={label}
         hint={hint}
