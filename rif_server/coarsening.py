@@ -9,7 +9,7 @@ import pandas as pd
 
 from rif_stats.smoothing import POSTERIOR_COLUMNS
 
-NOTICE = "Risks are rounded to 0.1 and probabilities to bands of 0.05, so that no case's place can be worked out."
+NOTICE = "Risks are rounded to 0.1 and probabilities to bands of 0.05, to hide where cases live."
 _RISK_STEPS, _PROBABILITY_BANDS = 10, 20
 
 
