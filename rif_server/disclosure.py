@@ -6,6 +6,8 @@ A table's `secrecy` says how it is treated for a user whom the policy binds:
 - counts: each row has `observed`. A small count is withheld with everything that would give it back, and so are
   enough other rows that no total gives it back either.
 - smoothed: fully smoothed values only. They go as the policy says, if the investigation has any withheld row.
+- surface: smoothed values on a grid, or their averages. They are withheld unless the policy shows smoothed values
+  and no fit rests on a small count, and even then they are coarsened.
 - derived: statistics of the counts, withheld for each sex that has a withheld row.
 - records: the places of cases, never shown.
 """
@@ -16,6 +18,7 @@ import numpy as np
 import pandas as pd
 from sqlalchemy.orm import Session
 
+from rif_server import coarsening
 from rif_server.accounts.access import Actor
 from rif_server.datasets.catalogue import small_count_policy
 from rif_server.datasets.contents import SmallCounts
@@ -89,6 +92,8 @@ def disclose_table(
     if info.secrecy == "counts":
         rows = withheld_rows(table, info.keys, policy)
         shown |= _ABOUT_EXPECTED | (set(POSTERIOR_COLUMNS) if smoothed_shown else set())
+    elif info.secrecy == "surface":
+        table, rows = coarsening.coarsened(table), np.full(len(table), not _surface_shown(investigation, policy))
     elif info.secrecy == "smoothed" and smoothed_shown:
         rows = np.zeros(len(table), bool)
     else:
@@ -97,6 +102,11 @@ def disclose_table(
     if _expected_tells(investigation.checks, policy):
         blanked |= {name: table[name] * np.nan for name in table.columns.intersection(list(_ABOUT_EXPECTED))}
     return table.assign(**{str(name): column for name, column in blanked.items()}, withheld=rows)
+
+
+def _surface_shown(investigation: InvestigationSummary, policy: SmallCounts) -> bool:
+    few = any(_small(fit.summary.observed, policy) for fit in investigation.fits if fit.summary)
+    return policy.show_smoothed and not few and not _expected_tells(investigation.checks, policy)
 
 
 def _expected_tells(checks: ExtractChecks, policy: SmallCounts) -> bool:
@@ -139,10 +149,14 @@ def disclose_summary(
     notice = (
         f"Counts of 1 to {policy.below - 1} are withheld, with enough other figures that they cannot be worked out."
     )
+    notices = [notice] if affected else []
+    if any(info.secrecy == "surface" for info in investigation.tables):
+        shown = _surface_shown(investigation, policy)
+        notices.append(coarsening.NOTICE if shown else "The surface is withheld, as it could show where cases live.")
     return investigation.model_copy(
         update={
             "checks": disclose_checks(investigation.checks, policy),
             "fits": tuple(map(fit_shown, investigation.fits)),
-            "warnings": (*investigation.warnings, *([notice] if affected else [])),
+            "warnings": (*investigation.warnings, *notices),
         }
     )

@@ -1,21 +1,20 @@
 """The strata that counts are held in: sex × age band × the categories of any covariates in the table."""
 
 import math
-from typing import TypeAlias
 
 import numpy as np
 
 from rif_server.documents import Record
 from rif_stats.arrays import Floats
+from rif_stats.io.spellings import FEMALES as FEMALES
+from rif_stats.io.spellings import MALES as MALES
+from rif_stats.io.spellings import OPEN_ENDED_FROM as OPEN_ENDED_FROM
+from rif_stats.io.spellings import AgeBand as AgeBand
 
-MALES, FEMALES, BOTH = 1, 2, 3
+BOTH = 3
 SEX_NAMES = {MALES: "males", FEMALES: "females", BOTH: "both sexes"}
 
-# Both ends are included. No upper end means "and over".
-AgeBand: TypeAlias = tuple[int, int | None]
 ALL_AGES: AgeBand = (0, None)
-# An upper end such as 120 or 255 is a way of writing "and over".
-OPEN_ENDED_FROM = 110
 
 
 def age_label(band: AgeBand) -> str:

@@ -7,13 +7,14 @@ import numpy as np
 from rif_server.datasets.blocks import Block, matrix_blocks
 from rif_server.datasets.contents import EVERY_YEAR, CovariateContents, Variable
 from rif_server.geography.hierarchy import Hierarchy
-from rif_server.loading import rows, spellings
+from rif_server.loading import rows
 from rif_server.loading.ledger import Ledger
 from rif_server.loading.manifest import CovariatesEntry, VariableEntry
 from rif_server.loading.prepared import PreparedDataset
 from rif_server.loading.sources import Sources
 from rif_stats.arrays import Flags, Floats
 from rif_stats.errors import Findings, InputError, Problem, counted
+from rif_stats.io import spellings
 from rif_stats.io.area_codes import repeated_rows
 from rif_stats.io.numbers import is_numeric, read_numbers
 from rif_stats.io.table import Column, Table

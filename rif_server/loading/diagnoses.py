@@ -6,12 +6,12 @@ import numpy as np
 
 from rif_server.datasets.contents import Diagnosis, Revision
 from rif_server.datasets.icd import plain_code, revisions_of
-from rif_server.loading import spellings
 from rif_server.loading.ledger import Ledger
 from rif_server.loading.manifest import HealthEntry
 from rif_server.loading.rows import Picker
 from rif_stats.arrays import Integers
 from rif_stats.errors import InputError, Problem
+from rif_stats.io import spellings
 from rif_stats.io.table import Column, header_key
 
 DIAGNOSIS_HEADER = r"(icd(9|10)?(code)?|diag(nosis)?(code)?|dx|cause(ofdeath)?)[\d_.\- ]*"

@@ -10,12 +10,12 @@ import shapely
 import tomlkit
 from tomlkit.items import Table as TomlTable
 
-from rif_server.loading import spellings
 from rif_server.loading.diagnoses import DIAGNOSIS_HEADER
 from rif_server.loading.health import CASE_NAMES
 from rif_server.loading.population import POPULATION_NAMES
 from rif_server.loading.rows import USUAL_NAMES
 from rif_stats.errors import Findings, InputError, Problem
+from rif_stats.io import spellings
 from rif_stats.io.area_codes import match_codes, repeated_rows
 from rif_stats.io.layers import SUFFIXES, LayerOptions, read_layer
 from rif_stats.io.numbers import is_numeric

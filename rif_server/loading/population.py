@@ -10,13 +10,14 @@ from rif_server.datasets.blocks import Block, matrix_blocks
 from rif_server.datasets.contents import PopulationContents
 from rif_server.datasets.strata import AgeBand, Strata, age_label
 from rif_server.geography.hierarchy import Hierarchy
-from rif_server.loading import rows, spellings
+from rif_server.loading import rows
 from rif_server.loading.ledger import Ledger
 from rif_server.loading.manifest import PopulationEntry
 from rif_server.loading.prepared import PreparedDataset
 from rif_server.loading.sources import Sources
 from rif_stats.arrays import Floats, Integers
 from rif_stats.errors import Findings, InputError, Problem, counted, quoted
+from rif_stats.io import spellings
 from rif_stats.io.area_codes import repeated_rows
 from rif_stats.io.numbers import read_numbers
 from rif_stats.io.table import BadValueError, Column

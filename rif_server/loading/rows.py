@@ -9,11 +9,11 @@ import numpy as np
 
 from rif_server.datasets.strata import ALL_AGES, BOTH, FEMALES, MALES, AgeBand
 from rif_server.geography.hierarchy import Hierarchy
-from rif_server.loading import spellings
 from rif_server.loading.ledger import Ledger
 from rif_server.loading.manifest import CountsEntry, DatasetEntry, Reason
 from rif_stats.arrays import Integers
 from rif_stats.errors import Findings, InputError, Problem, counted, quoted
+from rif_stats.io import spellings
 from rif_stats.io.area_codes import UNMATCHED, match_codes
 from rif_stats.io.table import BadValueError, Column, Table, header_key
 

@@ -12,7 +12,7 @@ from rif_stats.sensitivity import Sensitivity
 from rif_stats.smoothing import Summary
 
 # How the small-count policy treats a table. See `rif_server.disclosure`.
-Secrecy: TypeAlias = Literal["open", "counts", "smoothed", "derived", "records"]
+Secrecy: TypeAlias = Literal["open", "counts", "smoothed", "surface", "derived", "records"]
 _FEW_REFERENCE_CASES = 100
 
 

@@ -16,7 +16,7 @@ from rif_server.geography.hierarchy import hierarchy_of, read_graph
 from rif_server.studies.plan import Plan
 from rif_server.studies.specification import StudyBase
 from rif_server.studies.standardisation import Counts
-from rif_server.studies.summary import Fit, ModelInfo, TableInfo
+from rif_server.studies.summary import ExtractChecks, Fit, ModelInfo, TableInfo
 from rif_stats.arrays import Floats, Integers
 from rif_stats.neighbours import subgraph
 from rif_worker.running import Run
@@ -79,6 +79,8 @@ class Analysis:
     tables: list[tuple[TableInfo, pd.DataFrame]] = field(default_factory=list)
     fits: list[Fit] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # For an analysis that does not rest on the areas' counts.
+    checks: ExtractChecks | None = None
 
     def warn_of_fits(self, said: Sequence[tuple[str, int, Sequence[str]]]) -> None:
         """Takes each fit's model, sex and warnings, and says each warning once, with the fits that it is about."""

@@ -70,7 +70,8 @@ def _fill(archive: Archive, bundle: Bundle, run: Run) -> None:
         if not results.bound:
             run.progress("Writing the extract", 0.15)
             tables.write_extract(archive, bundle)
-            repeating.write_r_script(archive, bundle)
+            if chapter.standardised:
+                repeating.write_r_script(archive, bundle)
         run.progress("Writing the GIS layers", 0.3)
         gis.write_gis(archive, bundle, chapter, chosen)
         chapter.write_own_files(archive)

@@ -52,12 +52,13 @@ def render_report(bundle: Bundle, chapter: BaseChapter, previews: list[tuple[Map
             "maps": [(caption, base64.b64encode(image).decode()) for caption, image in maps],
             "figures": [(caption, base64.b64encode(image).decode()) for caption, image in section.figures],
             "tables": [_shown(table) for table in (*section.tables, *_check_tables(investigation)) if len(table.rows)],
-            "methods": " ".join([_standardisation(bundle, investigation), *section.methods, _software(bundle)]),
+            "methods": " ".join([*[_standardisation(bundle, investigation)] * chapter.standardised, *section.methods, _software(bundle)]),
         })  # fmt: skip
     level = bundle.geography.levels[bundle.plan.study_area.depth]
     return _templates.get_template("report.html").render(
         study=bundle.study, specification=bundle.specification, summary=summary, parts=parts, made=datetime.now(UTC),
         where=f"{counted(len(bundle.areas), 'area')} of {level.name} in {bundle.geography.name}", bound=bundle.results.bound,
+        standardised=chapter.standardised,
     )  # fmt: skip
 
 

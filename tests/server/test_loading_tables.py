@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from rif_server.loading import spellings
 from rif_server.loading.loader import load
 from rif_stats import InputError
+from rif_stats.io import spellings
 from tests.support.loading import CASES, POPULATION, counts_of, table, write_town
 
 P, C = table(POPULATION), table(CASES)

@@ -1,7 +1,8 @@
 import { diseaseMapping } from "./diseaseMapping";
 import { riskAnalysis } from "./riskAnalysis";
+import { riskSurface } from "./riskSurface";
 import type { StudyType } from "./studyType";
 
-export const studyTypes = (): StudyType[] => [diseaseMapping, riskAnalysis];
+export const studyTypes = (): StudyType[] => [diseaseMapping, riskAnalysis, riskSurface];
 
 export const studyType = (name: string): StudyType => studyTypes().find((each) => each.type === name) ?? diseaseMapping;

@@ -73,6 +73,9 @@ class Section:
 
 
 class BaseChapter:
+    # Whether the results rest on the extract's indirect standardisation, which recompute.R repeats.
+    standardised = True
+
     def __init__(self, bundle: Bundle) -> None:
         self.bundle = bundle
 
