@@ -20,7 +20,7 @@ from rif_server.studies.lifecycle import get_study
 from rif_server.studies.results import Results, plan_of
 from rif_server.studies.symbology import saved_maps
 from rif_server.studies.types import parse_specification
-from rif_worker.export import charts, gis, maps, repeating, tables
+from rif_worker.export import gis, maps, pyramids, repeating, tables
 from rif_worker.export.bundle import Archive, Bundle
 from rif_worker.export.chapters.base import BaseChapter
 from rif_worker.export.report import render_report
@@ -75,6 +75,9 @@ def _fill(archive: Archive, bundle: Bundle, run: Run) -> None:
         run.progress("Writing the GIS layers", 0.3)
         gis.write_gis(archive, bundle, chapter, chosen)
         chapter.write_own_files(archive)
+        for each in results.summary.investigations:
+            for name, picture in pyramids.draw_pyramids(results.table("population", each.inv_id), each.inv_id):
+                archive.add(name, picture)
         archive.add_csv("data/dictionary.csv", tables.dictionary(archive.columns))
         return {}
 
@@ -85,11 +88,6 @@ def _fill(archive: Archive, bundle: Bundle, run: Run) -> None:
     calls: list[Callable[[], dict[str, bytes]]] = [
         from_the_database,
         partial(tables.workbook, sheets),
-        *(
-            partial(charts.draw_pyramids, results.table("population", each.inv_id), each.inv_id, form)
-            for each in results.summary.investigations
-            for form in ("tree", "pyramid")
-        ),
         *(partial(maps.draw, maps.prepare(bundle, chapter, stem, choice)) for stem, choice in chosen.items()),
     ]
     made = run.side_by_side(

@@ -20,7 +20,7 @@ _STANDARDS = {
     "world": "the WHO World Standard Population",
     "comparison": "the comparison population",
 }
-_templates = jinja2.Environment(
+TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("rif_worker.export"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
@@ -55,7 +55,7 @@ def render_report(bundle: Bundle, chapter: BaseChapter, previews: list[tuple[Map
             "methods": " ".join([*[_standardisation(bundle, investigation)] * chapter.standardised, *section.methods, _software(bundle)]),
         })  # fmt: skip
     level = bundle.geography.levels[bundle.plan.study_area.depth]
-    return _templates.get_template("report.html").render(
+    return TEMPLATES.get_template("report.html").render(
         study=bundle.study, specification=bundle.specification, summary=summary, parts=parts, made=datetime.now(UTC),
         where=f"{counted(len(bundle.areas), 'area')} of {level.name} in {bundle.geography.name}", bound=bundle.results.bound,
         standardised=chapter.standardised,
