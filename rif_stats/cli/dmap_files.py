@@ -1,0 +1,205 @@
+"""`rif-stats points`, `aggregate`, `point-in-polygon` and `disease-table`, which prepare the files for filtering."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import pandas as pd
+import typer
+
+from rif_stats.cli import options
+from rif_stats.cli.filtering import Seed
+from rif_stats.cli.terminal import check_outputs, replacing, say
+from rif_stats.errors import Findings, InputError, Problem, counted
+from rif_stats.filtering import assembling, files
+from rif_stats.filtering.data import Points
+from rif_stats.filtering.sphere import METRES_IN_A_MILE
+from rif_stats.io.area_codes import check_identifiers
+from rif_stats.io.output import write_csv
+from rif_stats.io.reader import read_table
+from rif_stats.io.table import Table, TableOptions
+
+if TYPE_CHECKING:
+    from rif_stats.filtering.regions import Region
+
+_MAP = "Maps and rasters"
+_POLYGONS = "A shapefile, GeoPackage or GeoJSON file, or a raster of polygon codes."
+_POINT = ("ID", "Latitude", "Longitude", "Population")
+
+IdField = Annotated[str | None, typer.Option(help="The polygons' field of codes.", rich_help_panel=_MAP)]
+LayerName = Annotated[str | None, typer.Option(help="The layer, where there are several.", rich_help_panel=_MAP)]
+Crs = Annotated[str | None, typer.Option(help="The coordinate system, such as EPSG:27700.", rich_help_panel=_MAP)]
+
+
+def points_command(
+    area: Annotated[Path | None, typer.Option(help=_POLYGONS)] = None,
+    box: Annotated[str | None, typer.Option(help="Or WEST,SOUTH,EAST,NORTH in degrees.")] = None,
+    spacing_miles: Annotated[float | None, typer.Option(help="A regular grid.")] = None,
+    spacing_km: Annotated[float | None, typer.Option(help="The same in kilometres.")] = None,
+    within: Annotated[list[str] | None, typer.Option(help="CODE=SPACING: a polygon's own spacing; repeatable.")] = None,
+    random: Annotated[int | None, typer.Option(help="Or this many random points.")] = None,
+    weights: Annotated[Path | None, typer.Option(help="A raster that weights them, in place of an area.")] = None,
+    seed: Seed = 1, out: options.Out = None, id_field: IdField = None, layer: LayerName = None, crs: Crs = None,
+) -> None:  # fmt: skip
+    """A grid file: regular points, at one spacing or several, or random points, weighted or not."""
+    from rif_stats.filtering import patterns, rasters, regions
+
+    if sum(each is not None for each in (spacing_miles, spacing_km, random)) != 1:
+        raise InputError("give one of --spacing-miles, --spacing-km and --random")
+    if sum(each is not None for each in (area, box, weights)) != 1:
+        raise InputError("give one of --area, --box and --weights")
+    if (weights and random is None) or (within and random is not None):
+        raise InputError("--weights goes with --random, and --within with a spacing")
+    check_outputs([out], [area, weights])
+    findings = Findings()
+    if weights:
+        points = patterns.weighted_points(rasters.read_raster(weights, findings, crs), random or 0, seed)
+    else:
+        region = (
+            _region(area, findings, id_field, layer, crs, named=bool(within)) if area else regions.box_region(box or "")
+        )
+        unit = 1000 if spacing_miles is None else METRES_IN_A_MILE
+        if random is None:
+            others = {code: unit * spacing for code, spacing in map(_own_spacing, within or ())}
+            points = patterns.regular_points(region, unit * (spacing_miles or spacing_km or 0), others)
+        else:
+            points = patterns.random_points(region, random, seed)
+    _write(files.grid_table(points), out, findings)
+
+
+def aggregate_command(
+    raster: Annotated[Path, typer.Argument(help="People in each cell, as an ESRI ASCII grid or a GeoTIFF.")],
+    cells: Annotated[int, typer.Option(help="Pool blocks of this many cells each way.")] = 1,
+    weighted: Annotated[bool, typer.Option("--weighted", help="Put a point where its people are, not mid-block.")] = False,
+    threshold: Annotated[float | None, typer.Option(help="Cells with this many people stay separate.")] = None,
+    polygons: Annotated[Path | None, typer.Option(help=f"Add PolyID. {_POLYGONS}")] = None,
+    centroids: Annotated[Path | None, typer.Option(help="Write each polygon's population centroid here.")] = None,
+    out: options.Out = None, id_field: IdField = None, layer: LayerName = None, crs: Crs = None,
+    polygons_crs: Crs = None,
+) -> None:  # fmt: skip
+    """Points of population from a raster."""
+    from rif_stats.filtering.aggregation import aggregate_raster, population_centroids
+    from rif_stats.filtering.rasters import read_raster
+
+    if centroids and not polygons:
+        raise InputError("--centroids needs --polygons")
+    check_outputs([out, centroids], [raster, polygons])
+    findings = Findings()
+    region = _region(polygons, findings, id_field, layer, polygons_crs) if polygons else None
+    people = read_raster(raster, findings, crs)
+    table = aggregate_raster(people, cells, weighted=weighted, threshold=threshold, region=region)
+    if region and (outside := (table["PolyID"] == "").sum()):
+        findings.note(Problem(f"PolyID is blank for {counted(outside, 'point')} outside every polygon", raster.name))
+    _write(table, out, findings)
+    if centroids:
+        exact = aggregate_raster(people, cells, weighted=True, region=region)
+        _write(population_centroids(exact), centroids, Findings())
+
+
+def locate_command(
+    points: Annotated[Path, typer.Argument(help="A table that starts with a name, a latitude and a longitude.")],
+    polygons: Annotated[Path, typer.Argument(help=_POLYGONS)],
+    column: Annotated[str, typer.Option(help="The column to add or replace, such as Area_Class.")] = "PolyID",
+    out: options.Out = None, id_field: IdField = None, layer: LayerName = None, crs: Crs = None,
+    encoding: options.Encoding = None, decimal: options.Decimal = None, sheet: options.Sheet = None,
+) -> None:  # fmt: skip
+    """The same table, with the code of the polygon that each point is in."""
+    from rif_stats.filtering.regions import codes_at
+
+    check_outputs([out], [points, polygons])
+    findings = Findings()
+    table = files.read_by_position(points, findings, TableOptions(encoding, None, decimal, sheet), _POINT[:3], 3)
+    places = files.points_of(table, None, findings)
+    findings.raise_problems()
+    codes = codes_at(_region(polygons, findings, id_field, layer, crs), places.latitude, places.longitude)
+    if (codes == "").any():
+        findings.note(table.columns[0].problem(codes == "", f"the point is in no polygon, so its {column} is blank"))
+    result = pd.concat([pd.Series(files.as_written(table, each), name=each.name) for each in table.columns], axis=1)
+    result.isetitem(1, places.latitude)
+    result.isetitem(2, places.longitude)
+    present = table.find(column)
+    _write(result.assign(**{present.name if present else column: codes}), out, findings)
+
+
+def table_command(
+    cases: Annotated[Path | None, typer.Option(help="A row for each case: name, latitude, longitude.")] = None,
+    controls: Annotated[Path | None, typer.Option(help="The same for each control.")] = None,
+    population: Annotated[Path | None, typer.Option(help="Or points: name, latitude, longitude, people.")] = None,
+    areas: Annotated[Path | None, typer.Option(help="area_id, observed, population, and optionally expected.")] = None,
+    stratum: Annotated[list[str] | None, typer.Option(help="A column of --areas to standardise by; repeatable.")] = None,
+    centroids: Annotated[Path | None, typer.Option(help="The areas' code, latitude and longitude.")] = None,
+    boundaries: Annotated[Path | None, typer.Option(help="Or the areas' polygons, for their centroids.")] = None,
+    probability: Annotated[str | None, typer.Option(help="The column with a model's chance of being a case.")] = None,
+    out: options.Out = None, id_field: IdField = None, layer: LayerName = None, crs: Crs = None,
+    encoding: options.Encoding = None, decimal: options.Decimal = None, sheet: options.Sheet = None,
+) -> None:  # fmt: skip
+    """A disease-population file, from cases and controls, from cases and points of population, or from areas."""
+    given = {
+        "cases": cases, "controls": controls, "population": population, "areas": areas, "stratum": stratum,
+        "centroids": centroids, "boundaries": boundaries, "probability": probability,
+    }  # fmt: skip
+    _check_combination({name for name, value in given.items() if value})
+    check_outputs([out], [cases, controls, population, areas, centroids, boundaries])
+    findings, reading = Findings(), TableOptions(encoding, None, decimal, sheet)
+
+    def points(path: Path, columns: int = 3) -> Table:
+        return files.read_by_position(path, findings, reading, _POINT[:columns], columns)
+
+    table = read_table(areas, findings, expect=assembling.AREA_HEADERS, options=reading) if areas else None
+    counts = assembling.area_counts(table, stratum or (), findings) if table else None
+    if cases and controls:
+        records = assembling.case_control(points(cases), points(controls), findings, probability)
+    elif cases and population:
+        records = assembling.case_population(points(cases), points(population, 4), findings, counts)
+    else:
+        assert table is not None
+        assert counts is not None
+        places: Points | None = None
+        if centroids:
+            check_identifiers((listed := points(centroids)).columns[0], findings)
+            places = files.points_of(listed, None, findings)
+        elif boundaries:
+            from rif_stats.filtering.regions import read_centroids
+            from rif_stats.io.layers import LayerOptions
+
+            places = read_centroids(boundaries, findings, LayerOptions(layer, crs), id_field)
+        records = assembling.area_records(table, counts, findings, places)
+    _write(files.records_table(records), out, findings)
+
+
+def _check_combination(given: set[str]) -> None:
+    allowed = (
+        ({"cases", "controls"}, {"probability"}),
+        ({"cases", "population"}, set()),
+        ({"cases", "population", "areas"}, {"stratum"}),
+        ({"areas"}, {"stratum", "centroids"}),
+        ({"areas"}, {"stratum", "boundaries"}),
+    )
+    if not any(needed <= given <= needed | optional for needed, optional in allowed):
+        raise InputError(
+            "give --cases and --controls (with --probability), or --cases and --population (with --areas and --stratum), "
+            "or --areas (with --stratum, and --centroids or --boundaries)"
+        )
+
+
+def _own_spacing(text: str) -> tuple[str, float]:
+    code, _, spacing = text.rpartition("=")
+    try:
+        return code.strip(), float(spacing)
+    except ValueError as error:
+        raise InputError(f'"{text}" is not a code and a spacing; write them as urban=0.2') from error
+
+
+def _region(
+    path: Path, findings: Findings, id_field: str | None, layer: str | None, crs: str | None, *, named: bool = True
+) -> "Region":
+    from rif_stats.filtering.regions import read_region
+    from rif_stats.io.layers import LayerOptions
+
+    return read_region(path, findings, LayerOptions(layer, crs), id_field, named=named)
+
+
+def _write(table: pd.DataFrame, out: Path | None, findings: Findings) -> None:
+    findings.raise_problems()
+    say("Note", findings.notes)
+    with replacing(out) as file:
+        write_csv(table, file)

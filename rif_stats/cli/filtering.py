@@ -1,0 +1,163 @@
+"""`rif-stats filter`, `power`, `simulate-cases` and `filter-size`: DMAP IV's spatial filtering module."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from rif_stats.cli import options
+from rif_stats.cli.terminal import check_outputs, replacing, say, write_json
+from rif_stats.errors import Findings, InputError
+from rif_stats.filtering import files, significance
+from rif_stats.filtering.data import Points, Records
+from rif_stats.filtering.filters import Sizing
+from rif_stats.filtering.grid_rates import GridRates, Testing, filter_rates, power_study, simulate_cases
+from rif_stats.filtering.sphere import METRES_IN_A_MILE
+from rif_stats.io.output import write_csv
+from rif_stats.io.table import TableOptions
+
+_SIZE, _TESTS = "The filters", "The tests"
+
+Grid = Annotated[
+    Path, typer.Argument(help="By position: name, latitude, longitude, and optionally area class and radius.")
+]
+DiseasePopulation = Annotated[
+    Path, typer.Argument(help="By position: name, latitude, longitude, observed, expected, population, area class.")
+]
+Miles = Annotated[float | None, typer.Option(help="One radius everywhere.", rich_help_panel=_SIZE)]
+Km = Annotated[float | None, typer.Option(help="The same in kilometres; implies --kilometres.", rich_help_panel=_SIZE)]
+Expected = Annotated[float | None, typer.Option(help="Grow each filter to this expected count.", rich_help_panel=_SIZE)]
+Existing = Annotated[
+    bool, typer.Option("--existing", help="Use the grid's fifth column as radii.", rich_help_panel=_SIZE)
+]
+Selective = Annotated[
+    bool, typer.Option("--selective", help="Take only records of the grid point's area class.", rich_help_panel=_SIZE)
+]
+Kilometres = Annotated[
+    bool, typer.Option("--kilometres", help="Read and write radii in kilometres, as Filter_km.", rich_help_panel=_SIZE)
+]
+Simulations = Annotated[int, typer.Option(help="Maps to simulate under the null; 0 for none.", rich_help_panel=_TESTS)]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same simulations.")]
+ManualError = Annotated[
+    bool,
+    typer.Option("--manual-error", help="Use the manual's √3 in the weighted standard error.", rich_help_panel=_TESTS),
+]
+Calibrated = Annotated[
+    bool, typer.Option("--calibrated", help="Take RFTp05's threshold from the simulations.", rich_help_panel=_TESTS)
+]
+External = Annotated[
+    bool, typer.Option("--external", help="Simulate as many cases as the alternative expects, not as the null does.")
+]
+Summary = Annotated[Path | None, typer.Option(help="Write the thresholds and the warnings here, as JSON.")]
+
+
+@dataclass(frozen=True)
+class _Size:
+    miles: float | None
+    km: float | None
+    expected: float | None
+    existing: bool
+    selective: bool
+    kilometres: bool
+
+    def read(
+        self, grid: Path, table: Path, reading: TableOptions, *, whole: bool, observed: bool
+    ) -> tuple[Points, Records, Sizing]:
+        if sum(each is not None for each in (self.miles, self.km, self.expected)) + self.existing != 1:
+            raise InputError("give one of --radius-miles, --radius-km, --expected and --existing")
+        findings = Findings()
+        places = files.read_grid(grid, findings, reading)
+        records = files.read_records(table, findings, reading, whole=whole, observed=observed)
+        points = files.with_classes_of(places, records, findings) if self.selective else places.points
+        unit = 1000 if self.km is not None or (self.kilometres and self.miles is None) else METRES_IN_A_MILE
+        given = self.km if self.miles is None else self.miles
+        radii = files.read_radii(places, findings, kilometres=self.kilometres) if self.existing else given
+        findings.raise_problems()
+        say("Note", findings.notes)
+        return points, records, Sizing(None if radii is None else radii * unit, self.expected, self.selective)
+
+    def write(self, result: GridRates, out: Path | None, summary: Path | None) -> None:
+        say("Warning", result.warnings)
+        table = result.table
+        if self.kilometres or self.km is not None:
+            table = table.rename(columns={"Filter_miles": "Filter_km"})
+            table["Filter_km"] = (table["Filter_km"] * METRES_IN_A_MILE / 1000).round(12)
+        with replacing(out) as file:
+            write_csv(table, file)
+        if summary:
+            write_json(summary, {
+                "resels": result.resels, "random_field_threshold": result.threshold,
+                "random_field_false_alarms": result.false_alarms, "warnings": result.warnings,
+            })  # fmt: skip
+
+
+def filter_command(
+    grid: Grid, disease_population: DiseasePopulation, radius_miles: Miles = None, radius_km: Km = None,
+    expected: Expected = None, existing: Existing = False, selective: Selective = False, kilometres: Kilometres = False,
+    simulations: Simulations = 999, seed: Seed = 1, manual_error: ManualError = False, calibrated: Calibrated = False,
+    out: options.Out = None, summary: Summary = None, encoding: options.Encoding = None, decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+) -> None:  # fmt: skip
+    """Spatial filtering: ratios in a circle round each grid point, with tests, as DMAP IV's 22 columns."""
+    size = _Size(radius_miles, radius_km, expected, existing, selective, kilometres)
+    testing, reading = (
+        Testing(simulations, seed, manual_error, calibrated),
+        TableOptions(encoding, None, decimal, sheet),
+    )
+    check_outputs([out, summary], [grid, disease_population])
+    inputs = size.read(grid, disease_population, reading, whole=simulations > 0, observed=True)
+    size.write(filter_rates(*inputs, testing), out, summary)
+
+
+def power_command(
+    grid: Grid, disease_population: DiseasePopulation, radius_miles: Miles = None, radius_km: Km = None,
+    expected: Expected = None, existing: Existing = False, selective: Selective = False, kilometres: Kilometres = False,
+    runs: Annotated[int, typer.Option(help="Maps to simulate under the alternative; an odd number.")] = 7,
+    external: External = False, simulations: Simulations = 999, seed: Seed = 1, manual_error: ManualError = False,
+    calibrated: Calibrated = False, out: options.Out = None, summary: Summary = None, encoding: options.Encoding = None,
+    decimal: options.Decimal = None, sheet: options.Sheet = None,
+) -> None:  # fmt: skip
+    """The power of spatial filtering, where the fourth column has the counts that an alternative expects."""
+    size = _Size(radius_miles, radius_km, expected, existing, selective, kilometres)
+    testing, reading = (
+        Testing(simulations, seed, manual_error, calibrated),
+        TableOptions(encoding, None, decimal, sheet),
+    )
+    check_outputs([out, summary], [grid, disease_population])
+    inputs = size.read(grid, disease_population, reading, whole=False, observed=False)
+    size.write(power_study(*inputs, testing, runs, external=external), out, summary)
+
+
+def simulate_command(
+    disease_population: DiseasePopulation,
+    column: Annotated[int, typer.Option(min=4, max=5, help="Whose counts to follow: 4 an alternative's, 5 the null's.")] = 5,
+    external: External = False, seed: Seed = 1, out: options.Out = None, encoding: options.Encoding = None,
+    decimal: options.Decimal = None, sheet: options.Sheet = None,
+) -> None:  # fmt: skip
+    """A disease-population file again, with simulated cases in its fourth column."""
+    check_outputs([out], [disease_population])
+    findings, reading = Findings(), TableOptions(encoding, None, decimal, sheet)
+    records = files.read_records(disease_population, findings, reading, whole=False, observed=False)
+    findings.raise_problems()
+    say("Note", findings.notes)
+    simulated = simulate_cases(
+        records, records.observed if column == 4 else records.expected, external=external, seed=seed
+    )
+    with replacing(out) as file:
+        write_csv(files.records_table(simulated), file)
+
+
+def size_command(
+    risk: Annotated[float, typer.Option(help="The smallest ratio that should be significant.")] = 1.5,
+    alpha: Annotated[float, typer.Option(help="The one-sided level of the test.")] = 0.01,
+    weighted: Annotated[bool, typer.Option("--weighted", help="For the weighted ratio.")] = False,
+    manual_error: ManualError = False,
+) -> None:
+    """The expected count that an adaptive filter needs."""
+    factor = significance.MANUAL_FACTOR if manual_error else float(significance.weight_factor(np.full(3, 1 / 3)))
+    size = significance.filter_size(risk, alpha, factor if weighted or manual_error else 1.0)
+    if size < significance.LEAST_EXPECTED:
+        say("Warning", [f"The normal approximation needs more; use at least {significance.LEAST_EXPECTED}."])
+    print(size)

@@ -1,0 +1,79 @@
+"""`rif-stats scan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+import typer
+
+from rif_stats.areas import AREA_HEADERS, areas_from_table
+from rif_stats.cli import options
+from rif_stats.cli.filtering import Seed, Simulations
+from rif_stats.cli.terminal import check_outputs, replacing, say
+from rif_stats.errors import Findings, Problem
+from rif_stats.filtering.files import amounts, coordinates
+from rif_stats.filtering.scan import Scanning, scan_areas
+from rif_stats.io.numbers import require_numbers
+from rif_stats.io.output import write_csv
+from rif_stats.io.reader import read_table
+from rif_stats.io.table import TableOptions
+
+_LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "longitude", "long", "lng")
+
+
+def command(
+    areas: Annotated[
+        Path, typer.Argument(help="A table with area_id, observed, expected, and lat and lon or x and y.")
+    ],
+    max_share: Annotated[float, typer.Option(help="A cluster's largest share of the expected cases.")] = 0.5,
+    simulations: Simulations = 999,
+    seed: Seed = 1,
+    x: Annotated[str | None, typer.Option(help="The column to take as x on a plane.")] = None,
+    y: Annotated[str | None, typer.Option(help="The column to take as y.")] = None,
+    out: options.Out = None,
+    members: Annotated[Path | None, typer.Option(help="Write each area's cluster here, a row for each area.")] = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+) -> None:
+    """Kulldorff's circular scan for clusters of high risk, with Monte Carlo p-values."""
+    scanning, findings = Scanning(max_share, simulations, seed), Findings()
+    check_outputs([out, members], [areas])
+    reading = TableOptions(encoding, decimal=decimal, sheet=sheet)
+    table = read_table(areas, findings, expect=(*AREA_HEADERS, "lat", "lon"), options=reading)
+    scanning.check_size(table.rows.size)
+    checked = areas_from_table(table, (), findings)
+    amounts(table, table.require("observed"), findings, whole=simulations > 0)
+    has_plane = bool(table.find("x") and table.find("y"))
+    plane = bool(x or y) or (has_plane and not table.find(*_LATITUDE))
+    if plane:
+        across, up = (require_numbers(table, table.require(name), findings) for name in (x or "x", y or "y"))
+    else:
+        remedy = "Give lat and lon in degrees, or x and y on a plane"
+        up, across = coordinates(
+            table, *(table.require(*names, remedy=remedy) for names in (_LATITUDE, _LONGITUDE)), findings
+        )
+        if has_plane:
+            findings.note(
+                Problem("lat and lon were used, not x and y", table.file, remedy="Pass --x x --y y for those")
+            )
+    findings.raise_problems()
+    say("Note", findings.notes)
+
+    found = scan_areas(across, up, checked.observed, checked.expected, scanning, plane=plane)
+    codes, result = np.array(checked.codes, object), found.table
+    if result.empty:
+        say("Note", ["No circle has more cases than expected."])
+    result = result.assign(
+        centre=codes[result["centre"]],
+        radius=result["radius"] / (1 if plane else 1000),
+        area_ids=[",".join(codes[found.membership == number]) for number in result["cluster"]],
+    )
+    with replacing(out) as file:
+        write_csv(result if plane else result.rename(columns={"radius": "radius_km"}), file)
+    if members:
+        with replacing(members) as file:
+            write_csv(
+                pd.DataFrame({"area_id": codes, "cluster": np.where(found.membership, found.membership, np.nan)}), file
+            )

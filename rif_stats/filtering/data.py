@@ -1,0 +1,25 @@
+"""What spatial filtering works on."""
+
+from dataclasses import dataclass
+
+from rif_stats.arrays import Floats, Objects
+
+
+@dataclass(frozen=True)
+class Points:
+    """Places in degrees, each with a name and an area class, both as text."""
+
+    names: Objects
+    latitude: Floats
+    longitude: Floats
+    classes: Objects
+
+
+@dataclass(frozen=True)
+class Records:
+    """DMAP's disease-population table. A record is a case, a control, a point of population or an area's centroid."""
+
+    points: Points
+    observed: Floats
+    expected: Floats
+    population: Floats

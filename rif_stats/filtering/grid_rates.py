@@ -1,0 +1,165 @@
+"""DMAP's grid rate table: "Rate and Test (Real)", and the power study "Rate and Test (Sim)"."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from rif_stats.arrays import Floats
+from rif_stats.errors import InputError, counted
+from rif_stats.filtering import significance
+from rif_stats.filtering.data import Points, Records
+from rif_stats.filtering.filters import STAIR_WEIGHTS, Filters, Sizing, place_filters
+from rif_stats.filtering.labelling import Labelling, check_simulations
+from rif_stats.filtering.monte_carlo import simulate_null
+from rif_stats.filtering.significance import LEAST_EXPECTED, LEVEL
+from rif_stats.filtering.sphere import METRES_IN_A_MILE
+
+STATISTICS = ("CrudeRate", "SMR", "Zvalue", "Pvalue", "Pvalue_sim", "FDRp05", "RFTp05")
+MOST_RUNS = 999
+_OF_THE_GRID = ("GridID", "Latitude", "Longitude", "Area_Class", "Filter_miles", "Num_exp", "Num_pop")
+_LIKE_TOTALS = 0.02
+
+
+@dataclass(frozen=True)
+class Testing:
+    """`manual_error` takes the manual's √3 for the weighted ratio. `calibrated` simulates the family-wise threshold."""
+
+    simulations: int = 999
+    seed: int = 1
+    manual_error: bool = False
+    calibrated: bool = False
+
+    def __post_init__(self) -> None:
+        check_simulations(self.simulations, 19 if self.calibrated else 0)
+
+
+@dataclass(frozen=True)
+class GridRates:
+    """`false_alarms` is the share of the simulated null maps with a Z past the random field `threshold`.
+
+    No warning holds a count of cases.
+    """
+
+    table: pd.DataFrame
+    resels: float
+    threshold: float
+    false_alarms: float | None
+    warnings: tuple[str, ...]
+
+
+def filter_rates(
+    grid: Points, records: Records, sizing: Sizing, testing: Testing, progress: Callable[[float], None] = lambda _: None
+) -> GridRates:
+    """Ratios O/E in a circle round each grid point (Rushton and Lolonis 1996), plain and weighted, with their tests.
+
+    The simulations keep the observed total, so they ask whether a place is high for this map; Z asks whether it is
+    high against the expected counts as given.
+    """
+    filters = place_filters(grid, records, sizing)
+    return _rates(grid, records, filters, sizing, testing, round(records.observed.sum()), progress)
+
+
+def simulate_cases(records: Records, weights: Floats, *, external: bool, seed: int, number: int = 0) -> Records:
+    """Random labelling by `weights`, of as many cases as they add up to if `external`, or else as the null expects."""
+    cases = round((weights if external else records.expected).sum())
+    return replace(records, observed=Labelling(weights, cases, seed, stream=1).counts(number))
+
+
+def power_study(
+    grid: Points, records: Records, sizing: Sizing, testing: Testing, runs: int, *, external: bool
+) -> GridRates:
+    """Each column's median over `runs` maps drawn from the alternative, whose expected counts are `records.observed`.
+
+    The `Power_` columns that follow are the shares of the runs in which each test was significant.
+    """
+    if not (1 <= runs <= MOST_RUNS and runs % 2):
+        raise InputError(
+            f"the number of runs must be odd, so that each median is one run's value, and at most {MOST_RUNS}"
+        )
+    filters, cases = place_filters(grid, records, sizing), round(records.expected.sum())
+    drawn = (
+        simulate_cases(records, records.observed, external=external, seed=testing.seed, number=n) for n in range(runs)
+    )
+    results = [_rates(grid, each, filters, sizing, testing, cases, lambda _: None) for each in drawn]
+    table = results[0].table.copy()
+    for name in results[0].table.columns.difference(list(_OF_THE_GRID), sort=False):
+        values = np.array([each.table[name] for each in results])
+        table[name] = middle = np.median(values, axis=0)
+        if "Pvalue" in name or name.endswith("p05"):
+            found = values <= LEVEL if "Pvalue" in name else values == 1
+            table[f"Power_{name}"] = np.where(np.isnan(middle), np.nan, found.mean(axis=0))
+    return replace(results[0], table=table)
+
+
+def _rates(
+    grid: Points, records: Records, filters: Filters, sizing: Sizing, testing: Testing, cases: int,
+    progress: Callable[[float], None],
+) -> GridRates:  # fmt: skip
+    rings = filters.ring_sums(records.observed, records.expected, records.population)
+    rings[:, np.isnan(filters.metres)] = np.nan
+    observed, expected, people = np.stack([rings.sum(axis=2), rings @ STAIR_WEIGHTS], axis=1)
+    tested, total = expected[0] > 0, float(records.expected.sum())
+    if not tested.any():
+        raise InputError(
+            "no filter holds a record with an expected count; check the size of the filters, and that the grid and "
+            "the records are in the same place and have the same area classes"
+        )
+    divisor = np.where(tested, expected, np.nan)
+    ratio, factor = observed / divisor, significance.weight_factor(rings[1] / divisor[0][:, None])
+    z = np.stack([
+        significance.z_value(ratio[0], divisor[0]),
+        significance.z_value(ratio[1], divisor[0], significance.MANUAL_FACTOR if testing.manual_error else factor),
+    ])  # fmt: skip
+    resels = total / (sizing.expected or float(expected[0][tested].mean()))
+    threshold = significance.random_field_threshold(resels)
+    family_wise, (pointwise, discovered), alarms = z >= threshold, np.full((2, *z.shape), np.nan), None
+    if testing.simulations and cases:
+        level, variances = cases / total, np.stack([divisor[0], rings[1] @ STAIR_WEIGHTS**2])
+        null = simulate_null(
+            filters, Labelling(records.expected, cases, testing.seed), testing.simulations, observed, level * divisor,
+            level * variances, progress,
+        )  # fmt: skip
+        pointwise, discovered = null.pointwise, np.array([significance.benjamini_hochberg(p) for p in null.pooled])
+        family_wise = null.family_wise <= LEVEL if testing.calibrated else family_wise
+        alarms = float((null.maxima[0] >= threshold).mean())
+
+    crude = observed / np.where(people > 0, people, np.nan)
+    figures = (crude, ratio, z, ndtr(-z), pointwise, discovered, np.where(tested, family_wise, np.nan))
+    table = pd.DataFrame({
+        "GridID": grid.names, "Latitude": grid.latitude, "Longitude": grid.longitude, "Area_Class": grid.classes,
+        "Filter_miles": filters.metres / METRES_IN_A_MILE, "Num_obs": observed[0], "Num_exp": expected[0], "Num_pop": people[0],
+        **{prefix + name: values[kind] for kind, prefix in enumerate(("", "W")) for name, values in zip(STATISTICS, figures, strict=True)},
+    })  # fmt: skip
+    warnings = _warnings(filters, expected[0], testing, alarms, cases / total)
+    return GridRates(table, resels, threshold, alarms, tuple(warnings))
+
+
+def _warnings(filters: Filters, expected: Floats, testing: Testing, alarms: float | None, level: float) -> list[str]:
+    warnings = []
+    for marked, text in (
+        (np.isnan(filters.metres), "There is no filter at {}: no radius was given, or the area class expects too few cases."),
+        (expected == 0, "No cases are expected in the filter at {}, so there is no ratio there."),
+        (
+            (expected > 0) & (expected < LEAST_EXPECTED),
+            f"Fewer than {LEAST_EXPECTED} cases are expected in the filter at {{}}. The normal approximation overstates "
+            "significance there; prefer the simulated tests.",
+        ),
+    ):  # fmt: skip
+        if marked.any():
+            warnings.append(text.format(counted(marked.sum(), "grid point")))
+    if alarms is None:
+        return warnings
+    if abs(level - 1) > _LIKE_TOTALS:
+        warnings.append(
+            "The observed and expected totals differ. Z, its p-value and the random field test compare each filter with "
+            "its expected count; the simulated tests compare it with the level of the whole map."
+        )
+    if not testing.calibrated and alarms > LEVEL + 2 * np.sqrt(LEVEL * (1 - LEVEL) / testing.simulations):
+        warnings.append(
+            "The random field threshold is too lenient here: well over 5% of the simulated maps, which have no cluster, "
+            "pass it. Rely on the false discovery rate, or choose the calibrated threshold."
+        )
+    return warnings
