@@ -124,7 +124,9 @@ def scan_areas(
         p = (1 + highest.size - beaten) / (1 + highest.size) if highest.size else np.nan
         radius = distances[inside[-1]] if plane else metres_of(distances[inside[-1:]])[0]
         rows.append((len(rows) + 1, centre, radius, inside.size, cases, due, cases / due, risk, best[centre], p))
-    names = "cluster centre radius areas observed expected ratio relative_risk log_likelihood_ratio p_value"
+    names = (
+        "cluster centre radius areas observed expected relative_risk inside_outside_ratio log_likelihood_ratio p_value"
+    )
     table = pd.DataFrame(rows, columns=names.split(), dtype=float)
     return Clusters(table.astype(dict.fromkeys(("cluster", "centre", "areas"), int)), membership)
 
@@ -133,8 +135,8 @@ def scan_areas(
 def _log_ratio(cases: float, due: float, total: float) -> float:
     if cases <= due or cases < LEAST_CASES:
         return 0.0
-    rest = total - cases
-    return cases * math.log(cases / due) + (rest * math.log(rest / (total - due)) if rest > 0 else 0.0)
+    rest = max(total - cases, 1e-300)
+    return cases * math.log(cases / due) + rest * math.log(rest / (total - due))
 
 
 @compiled
@@ -144,6 +146,7 @@ def _grow(
 ) -> tuple[float, int]:  # fmt: skip
     """One centre's circles. Gives the best for the real cases and its number of areas, and raises `maxima`."""
     size = maxima.size
+    # Single precision holds every count up to MOST_CASES exactly, and twice as many fit in a register.
     counts, roots = np.zeros(size, np.float32), np.sqrt(maxima).astype(np.float32)
     best, members, share, cases = 0.0, 0, 0.0, 0.0
     for step in range(order.size):
@@ -163,12 +166,14 @@ def _grow(
             hopeful |= np.int32(counts[slot] - floor > min(roots[slot] * scale, most))
         if share == 0 or (step + 1 < order.size and distances[order[step + 1]] - distances[area] <= tie):
             continue
-        if (ratio := _log_ratio(cases, share * total, total)) > best:
+        ratio = _log_ratio(cases, share * total, total)
+        if ratio > best:
             best, members = ratio, step + 1
         if not hopeful:
             continue
         for slot in range(size):
             if counts[slot] - floor > min(roots[slot] * scale, most):
-                maxima[slot] = max(maxima[slot], _log_ratio(np.float64(counts[slot]), due, simulated_total))
+                ratio = _log_ratio(1.0 * counts[slot], due, simulated_total)
+                maxima[slot] = max(maxima[slot], ratio)
                 roots[slot] = math.sqrt(maxima[slot])
     return best, members

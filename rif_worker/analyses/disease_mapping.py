@@ -17,6 +17,7 @@ from rif_stats.inla.priors import Prior
 from rif_stats.models.choice import TITLES, Model
 from rif_stats.sensitivity import USUAL_PRIORS, Sensitivity, refit_under_priors
 from rif_stats.smoothing import CLASSICAL_COLUMNS, POSTERIOR_COLUMNS, Smoothing, smooth_areas
+from rif_worker.analyses.cluster_scan import add_clusters
 from rif_worker.analyses.inputs import Analysis, Inputs
 
 
@@ -62,6 +63,8 @@ def analyse(inputs: Inputs[DiseaseMapping]) -> Analysis:
         analysis.tables.append(
             (TableInfo(name="covariates", secrecy="open"), inputs.areas[["area_id"]].assign(**counts.regressors))
         )
+    if inputs.study.scan:
+        add_clusters(inputs, inputs.study.scan.scanning(inputs.study.seed), analysis)
     return analysis
 
 

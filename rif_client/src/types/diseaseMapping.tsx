@@ -5,7 +5,8 @@ import { Ranked } from "../charts/Ranked";
 import { ModelComparison, PriorSensitivity } from "../results/ModelReports";
 import { ModelList, PriorFields } from "../study/ModelFields";
 import { Check, NumberField, Select, toggled } from "../ui/controls";
-import { NO_ADDITIONS, resultsOf, type OptionsProps, type StudyType } from "./studyType";
+import { Clusters, clusterSentence, ScanOptions, useClusterMap, withClusters } from "./clusterScan";
+import { resultsOf, type OptionsProps, type StudyType } from "./studyType";
 
 type Model = Schemas["SpatialModel"];
 
@@ -60,6 +61,7 @@ function Options({ draft, health, change }: OptionsProps<Schemas["DiseaseMapping
         hint="You also get the probability that each risk is above this."
         onChange={(threshold) => change({ threshold })}
       />
+      <ScanOptions scan={draft.scan} onChange={(scan) => change({ scan })} />
     </>
   );
 }
@@ -71,17 +73,19 @@ export const diseaseMapping: StudyType = {
   banded: false,
   starting: { models: [{ name: "bym" }], threshold: 1 },
   Options,
-  rows: async (choice) => ({ table: await resultsOf(choice) }),
+  rows: async (choice) => ({ table: await withClusters(choice, await resultsOf(choice)) }),
   usualFields: {
     viewer: ["smoothed_smr", "relative_risk"],
     left: ["smoothed_smr", "relative_risk"],
     right: ["posterior_probability", "smoothed_relative_risk"],
   },
-  useMap: () => NO_ADDITIONS,
+  useMap: useClusterMap,
+  sentence: clusterSentence,
   ViewerChart: AreaCharts,
   MappingChart: Ranked,
   reports: [
     ["Model comparison", ModelComparison],
     ["Prior sensitivity", PriorSensitivity],
+    ["Clusters", Clusters],
   ],
 };

@@ -1,14 +1,16 @@
 """A disease mapping study: a risk for each area."""
 
 from functools import cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from rif_server.documents import Document, Name
 from rif_server.settings import Settings
+from rif_server.studies.field_info import FieldInfo
 from rif_server.studies.plan import Plan
 from rif_server.studies.specification import LowerCase, Positive, PriorEntry, StudyBase
+from rif_server.studies.types.cluster_scan import SCAN_FIELDS, ClusterScan
 from rif_stats.errors import InputError
 from rif_stats.models.choice import Engine, Model, ModelName
 from rif_stats.r.bridge import what_is_missing
@@ -36,9 +38,12 @@ class SpatialModel(Document):
 
 
 class DiseaseMapping(StudyBase):
+    own_fields: ClassVar[tuple[FieldInfo, ...]] = SCAN_FIELDS
+
     type: Literal["disease_mapping"]
     models: tuple[SpatialModel, ...] = Field((), max_length=8)
     threshold: Positive = 1.0
+    scan: ClusterScan | None = None
 
     def regressors(self) -> list[str]:
         return sorted({name for entry in self.models for name in entry.model().covariates})
@@ -46,11 +51,15 @@ class DiseaseMapping(StudyBase):
     def review(self, plan: Plan, settings: Settings) -> list[str]:
         if any(entry.engine == "r-inla" for entry in self.models) and (missing := r_inla_lacks()):
             raise InputError(f"the engine r-inla cannot be used: {missing}")
+        if self.scan:
+            self.scan.scanning(self.seed).check_size(len(plan.study_area.members.positions))
         return []
 
     def seconds(self, plan: Plan) -> float:
         fits = sum((6 if entry.sensitivity else 1) * (1 if entry.engine == "builtin" else 10) for entry in self.models)
-        return 3 * fits * len(plan.investigations) * (0.3 + len(plan.study_area.members.positions) / 4000)
+        areas = len(plan.study_area.members.positions)
+        scan = self.scan.scanning(self.seed).steps(areas) / 3e9 if self.scan else 0
+        return 3 * len(plan.investigations) * (fits * (0.3 + areas / 4000) + scan)
 
 
 @cache

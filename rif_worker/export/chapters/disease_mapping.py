@@ -9,10 +9,12 @@ from rif_server.studies.results import RESULTS
 from rif_server.studies.summary import Fit, InvestigationSummary
 from rif_server.studies.types.disease_mapping import DiseaseMapping
 from rif_stats.errors import counted
+from rif_stats.maps.choropleth import Outline
 from rif_stats.models.choice import Model
 from rif_worker.export import other_tools, repeating
 from rif_worker.export.bundle import SEX_IN_FILE_NAMES, Archive
-from rif_worker.export.chapters.base import BaseChapter, ReportTable, Section, interval
+from rif_worker.export.chapters import cluster_scan
+from rif_worker.export.chapters.base import BaseChapter, MapChoice, ReportTable, Section, interval
 
 _ICAR = "an intrinsic conditional autoregressive term, constrained to sum to zero on each connected group of areas"
 _MODELS = {
@@ -31,6 +33,15 @@ class Chapter(BaseChapter):
         study = self.bundle.specification
         assert isinstance(study, DiseaseMapping)
         return [entry.model(study.threshold) for entry in study.models] or [Model("none")]
+
+    def by_area(self, investigation: InvestigationSummary, model: str, genders: int, year: int | None) -> pd.DataFrame:
+        table = super().by_area(investigation, model, genders, year)
+        return cluster_scan.with_clusters(self.bundle, investigation, genders, table)
+
+    def outlines(self, choice: MapChoice) -> list[Outline]:
+        return cluster_scan.outlines(
+            self.bundle, self.by_area(choice.investigation, choice.model, choice.genders, None)
+        )
 
     def section(self, investigation: InvestigationSummary) -> Section:
         model, sex = investigation.models[0], investigation.genders[-1]
@@ -76,6 +87,7 @@ class Chapter(BaseChapter):
             "Ratios were also shrunk by empirical Bayes, with a gamma prior fitted by maximum likelihood (Clayton and Kaldor 1987).",
             *(_methods(each) for each in self._models if each.name != "none"),
         ]
+        cluster_scan.add_to_section(self.bundle, investigation, section)
         return section
 
     def write_own_files(self, archive: Archive) -> None:

@@ -1,0 +1,54 @@
+"""The cluster scan of a disease mapping study, for males, for females and for both."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from rif_server.studies.summary import TableInfo
+from rif_server.studies.types.cluster_scan import CLUSTER_AREAS, CLUSTERS
+from rif_server.studies.types.disease_mapping import DiseaseMapping
+from rif_stats.errors import counted
+from rif_stats.filtering.scan import Scanning, scan_areas
+from rif_worker.analyses.inputs import Analysis, Inputs
+
+_NAMES = {
+    "areas": "cluster_size",
+    "expected": "scaled_expected",
+    "relative_risk": "scaled_ratio",
+    "p_value": "cluster_p",
+}
+
+
+def add_clusters(inputs: Inputs[DiseaseMapping], scanning: Scanning, analysis: Analysis) -> None:
+    """Both tables are withheld with any of the sex's counts, since a cluster's total less its shown areas gives them."""
+    counts, placed = inputs.counts, np.isfinite(inputs.centroids).all(axis=1)
+    if not placed.all():
+        analysis.warnings.append(f"The cluster scan leaves out {counted((~placed).sum(), 'area')} with no shape.")
+    pooled = {sex: counts.pooled(sex) for sex in counts.investigation.genders}
+    kept = {sex: np.flatnonzero(placed & np.isfinite(own[1])) for sex, own in pooled.items()}
+    sexes = [sex for sex, own in pooled.items() if own[1][kept[sex]].sum() > 0]
+    if len(sexes) < len(pooled):
+        analysis.warnings.append("There is no cluster scan for a sex in which no cases are expected.")
+    if not sexes:
+        return
+    calls = [
+        partial(
+            scan_areas, *inputs.centroids[kept[sex]].T, pooled[sex][0][kept[sex]], pooled[sex][1][kept[sex]], scanning
+        )
+        for sex in sexes
+    ]
+    clusters, members = [], []
+    for sex, found in zip(sexes, inputs.side_by_side("Scanning for clusters", calls), strict=True):
+        centres = kept[sex][found.table["centre"]]
+        (codes, names), (lon, lat) = inputs.areas.to_numpy()[centres].T, inputs.centroids[centres].T
+        table = found.table.rename(columns=_NAMES)
+        clusters.append(table.assign(genders=sex, centre=codes, centre_name=names, centre_lon=lon, centre_lat=lat))
+        number = np.full(placed.size, np.nan)
+        number[kept[sex]] = np.where(found.membership, found.membership, np.nan)
+        p_values = pd.Series(number).map(table.set_index("cluster")["cluster_p"])
+        members.append(inputs.areas[["area_id"]].assign(genders=sex, cluster=number, cluster_p=p_values))
+    analysis.tables += [
+        (TableInfo(name=CLUSTERS, secrecy="derived"), pd.concat(clusters, ignore_index=True)),
+        (TableInfo(name=CLUSTER_AREAS, secrecy="derived"), pd.concat(members, ignore_index=True)),
+    ]
