@@ -167,7 +167,7 @@ def table_command(
 
 
 def _check_combination(given: set[str]) -> None:
-    allowed = (
+    allowed: tuple[tuple[set[str], set[str]], ...] = (
         ({"cases", "controls"}, {"probability"}),
         ({"cases", "population"}, set()),
         ({"cases", "population", "areas"}, {"stratum"}),

@@ -51,9 +51,8 @@ def command(
         across, up = (require_numbers(table, table.require(name), findings) for name in (x or "x", y or "y"))
     else:
         remedy = "Give lat and lon in degrees, or x and y on a plane"
-        up, across = coordinates(
-            table, *(table.require(*names, remedy=remedy) for names in (_LATITUDE, _LONGITUDE)), findings
-        )
+        latitude, longitude = (table.require(*names, remedy=remedy) for names in (_LATITUDE, _LONGITUDE))
+        up, across = coordinates(table, latitude, longitude, findings)
         if has_plane:
             findings.note(
                 Problem("lat and lon were used, not x and y", table.file, remedy="Pass --x x --y y for those")

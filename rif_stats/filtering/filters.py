@@ -20,6 +20,7 @@ MOST_MEMBERSHIPS = 2e10
 # Ten expected counts of 0.1 must reach 1, though their sum in binary falls short.
 _ALMOST = 1 - 1e-10
 _SAMPLE = 200
+_SHELLS = 128
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,8 @@ def _find(
     chords: Floats, reach: Floats, held: Integers,
 ) -> None:  # fmt: skip
     runs, bounds = np.empty((expected.size, 3), np.int64), np.empty(3)
-    squares, weights, guess = np.empty(expected.size), np.empty(expected.size), 1e-6
+    squares, weights, guess = np.empty(2 * expected.size), np.empty(2 * expected.size), 1e-6
+    shells = np.empty(_SHELLS + 1)
     for point in range(start, stop):
         if np.isnan(chords[point]):
             continue
@@ -121,23 +123,37 @@ def _find(
             # Small steps at first, since the last grid point's filter is usually a close guess.
             short, tries = total / target, tries + 1
             chord *= 1.1 + min(1.0, 0.1 * tries * (2 - short))
-        held[point] = count
+        held[point], scale = count, _SHELLS / bounds[0]
+        shells[:] = 0.0
+        for row in range(count):
+            shells[min(int(squares[row] * scale), _SHELLS)] += weights[row]
         if target:
-            chords[point] = math.sqrt(_reaching(squares, weights, count, target))
+            chords[point] = math.sqrt(_reaching(squares, weights, count, shells, scale, target))
             guess = max(1.1 * chords[point], 1e-6)
         reach[point, 2] = (chords[point] + SAME_CHORD) ** 2
         total = 0.0
         for row in range(count):
             total += weights[row] if squares[row] <= reach[point, 2] else 0.0
         for ring in range(2):
-            edge = math.sqrt(_reaching(squares, weights, count, total * (ring + 1) / 3)) if total > 0 else 0.0
+            edge = math.sqrt(_reaching(squares, weights, count, shells, scale, total * (ring + 1) / 3))
             reach[point, ring] = min((edge + SAME_CHORD) ** 2, reach[point, 2])
 
 
 @compiled
-def _reaching(squares: Floats, weights: Floats, count: int, target: float) -> float:
-    """The smallest square up to which the weights add up to the target, by quickselect. It reorders both arrays."""
-    low, high, wanted, answer = 0, count, target * _ALMOST, 0.0
+def _reaching(squares: Floats, weights: Floats, count: int, shells: Floats, scale: float, target: float) -> float:
+    """The smallest of the first `count` squares up to which the weights add up to the target.
+
+    `shells` has the weights' sums by int(square · scale). The records of the shell that reaches the target are copied
+    to the arrays' spare ends, for a quickselect.
+    """
+    wanted, shell = target * _ALMOST, 0
+    while shell < _SHELLS and shells[shell] < wanted:
+        wanted, shell = wanted - shells[shell], shell + 1
+    low, high, answer = count, count, shell / scale
+    for row in range(count):
+        if min(int(squares[row] * scale), _SHELLS) == shell:
+            squares[high], weights[high] = squares[row], weights[row]
+            high += 1
     while low < high:
         pivot, less, row, more, below, equal = squares[(low + high) // 2], low, low, high, 0.0, 0.0
         while row < more:

@@ -118,10 +118,10 @@ def _rates(
     family_wise, (pointwise, discovered), alarms = z >= threshold, np.full((2, *z.shape), np.nan), None
     if testing.simulations and cases:
         level, variances = cases / total, np.stack([divisor[0], rings[1] @ STAIR_WEIGHTS**2])
+        labelling = Labelling(records.expected[filters.forest.order], cases, testing.seed)
         null = simulate_null(
-            filters, Labelling(records.expected, cases, testing.seed), testing.simulations, observed, level * divisor,
-            level * variances, progress,
-        )  # fmt: skip
+            filters, labelling, testing.simulations, observed, level * divisor, level * variances, progress
+        )
         pointwise, discovered = null.pointwise, np.array([significance.benjamini_hochberg(p) for p in null.pooled])
         family_wise = null.family_wise <= LEVEL if testing.calibrated else family_wise
         alarms = float((null.maxima[0] >= threshold).mean())

@@ -10,13 +10,10 @@ from rif_stats.arrays import Floats, Integers
 from rif_stats.compiled import LANES, compiled, side_by_side
 from rif_stats.errors import InputError
 from rif_stats.filtering.filters import STAIR_WEIGHTS, Filters
-from rif_stats.filtering.labelling import Labelling
+from rif_stats.filtering.labelling import LARGEST_BATCH, SLOT_BITS, Labelling
 from rif_stats.filtering.tree import Forest, runs_within
 
 MOST_STEPS = 3e11
-# An event packs a number of cases above the number of its simulation within the batch.
-_BITS = 9
-_BATCH = 2**_BITS
 _MOST_EVENTS = 16_000_000
 _SAME_SCORE = 1e-9
 _INNER, _MIDDLE, _OUTER = map(int, STAIR_WEIGHTS)
@@ -40,17 +37,18 @@ def simulate_null(
     filters: Filters, labelling: Labelling, simulations: int, sums: Floats, means: Floats, variances: Floats,
     progress: Callable[[float], None],
 ) -> NullTests:  # fmt: skip
-    """Each p is (1 + exceedances) / (1 + comparisons). The arrays are 2 × grid points; a score is (sum − mean) / SD."""
+    """Each p is (1 + exceedances) / (1 + comparisons). The arrays are 2 × grid points; a score is (sum − mean) / SD.
+
+    The labelling has the records in the forest's order, so that a run of records is one slice of its events.
+    """
     tested = variances[0] > 0
     if (steps := np.minimum(means[0][tested], labelling.entries).sum() * simulations) > MOST_STEPS:
         _check_steps(filters, steps, simulations)
     scales = 1 / np.sqrt(np.where(tested, variances, np.nan))
     scores = (sums - means) * scales
     ladder = np.sort(scores[:, tested], axis=1) - _SAME_SCORE
-    place = np.empty(filters.forest.order.size, np.int32)
-    place[filters.forest.order] = np.arange(place.size)
     maxima = np.full((2, simulations), -np.inf)
-    step = min(_BATCH, max(1, _MOST_EVENTS // max(labelling.entries, 1)), -(-simulations // LANES))
+    step = min(LARGEST_BATCH, max(1, _MOST_EVENTS // max(labelling.entries, 1)), -(-simulations // LANES))
 
     def lane(number: int) -> tuple[Integers, Integers]:
         exceeded, rungs = np.zeros(sums.shape, np.int64), np.zeros((2, ladder.shape[1] + 1), np.int64)
@@ -60,7 +58,7 @@ def simulate_null(
             batch = range(first, min(first + step, simulations))
             highest = np.full((2, len(batch)), -np.inf)
             _tally(
-                filters.forest, filters.roots, filters.centres, filters.reach, *_events(labelling, batch, place), sums,
+                filters.forest, filters.roots, filters.centres, filters.reach, *labelling.events(batch), sums,
                 means, scales, ladder, exceeded, rungs, highest,
             )  # fmt: skip
             maxima[:, batch] = highest
@@ -90,35 +88,13 @@ def _check_steps(filters: Filters, steps: float, simulations: int) -> None:
         )
 
 
-def _events(labelling: Labelling, batch: range, place: Integers) -> tuple[Integers, Integers]:
-    """The batch's simulated cases, record by record in the tree's order, so that a run of records is one slice."""
-    records, packed = np.empty((2, len(batch), labelling.entries), np.uint32)
-    for slot, number in enumerate(batch):
-        chosen, cases = labelling.draw(number)
-        records[slot], packed[slot] = place[chosen], cases << _BITS | slot
-    return _by_record(records.ravel(), packed.ravel(), place.size)
-
-
-@compiled
-def _by_record(records: Integers, packed: Integers, size: int) -> tuple[Integers, Integers]:
-    starts, events = np.zeros(size + 2, np.int32), np.empty_like(packed)
-    for record in records:
-        starts[record + 2] += 1
-    for record in range(size):
-        starts[record + 2] += starts[record + 1]
-    for entry in range(records.size):
-        events[starts[records[entry] + 1]] = packed[entry]
-        starts[records[entry] + 1] += 1
-    return starts, events
-
-
 @compiled
 def _tally(
     forest: Forest, roots: Integers, centres: Floats, reach: Floats, starts: Integers, events: Integers, sums: Floats,
     means: Floats, scales: Floats, ladder: Floats, exceeded: Integers, rungs: Integers, highest: Floats,
 ) -> None:  # fmt: skip
     size = highest.shape[1]
-    runs, rings = np.empty((forest.order.size, 3), np.int64), np.zeros((3, _BATCH), np.int32)
+    runs, rings = np.empty((forest.order.size, 3), np.int64), np.zeros((3, LARGEST_BATCH), np.int32)
     totals = np.empty((2, size), np.int32)
     for point in range(roots.size):
         if np.isnan(scales[0, point]):
@@ -126,7 +102,7 @@ def _tally(
         for run in range(runs_within(forest, roots[point], centres[point], reach[point], runs)):
             ring = runs[run, 2]
             for entry in range(np.uint64(starts[runs[run, 0]]), np.uint64(starts[runs[run, 1]])):
-                rings[ring, events[entry] & np.uint32(_BATCH - 1)] += events[entry] >> np.uint32(_BITS)
+                rings[ring, events[entry] & np.uint32(LARGEST_BATCH - 1)] += events[entry] >> np.uint32(SLOT_BITS)
         for slot in range(size):
             totals[0, slot] = rings[0, slot] + rings[1, slot] + rings[2, slot]
             totals[1, slot] = _INNER * rings[0, slot] + _MIDDLE * rings[1, slot] + _OUTER * rings[2, slot]

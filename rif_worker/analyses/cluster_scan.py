@@ -32,12 +32,8 @@ def add_clusters(inputs: Inputs[DiseaseMapping], scanning: Scanning, analysis: A
         analysis.warnings.append("There is no cluster scan for a sex in which no cases are expected.")
     if not sexes:
         return
-    calls = [
-        partial(
-            scan_areas, *inputs.centroids[kept[sex]].T, pooled[sex][0][kept[sex]], pooled[sex][1][kept[sex]], scanning
-        )
-        for sex in sexes
-    ]
+    columns = ([part[kept[sex]] for part in (*inputs.centroids.T, *pooled[sex][:2])] for sex in sexes)
+    calls = [partial(scan_areas, lon, lat, cases, due, scanning) for lon, lat, cases, due in columns]
     clusters, members = [], []
     for sex, found in zip(sexes, inputs.side_by_side("Scanning for clusters", calls), strict=True):
         centres = kept[sex][found.table["centre"]]

@@ -170,10 +170,8 @@ def _records(inputs: Inputs[SpatialFilter], genders: int, classes: Objects, plac
     if placed:
         own = np.isin(placed.sex, inputs.counts.sexes_of(genders)) & usable[placed.area]
         left = np.maximum(observed - np.bincount(placed.area[own], placed.count[own], usable.size)[usable], 0)
-        area, lon, lat, observed = (
-            np.concatenate([first, second[own]])
-            for first, second in ((area, placed.area), (lon, placed.lon), (lat, placed.lat), (left, placed.count))
-        )
+        lon, lat = np.concatenate([lon, placed.lon[own]]), np.concatenate([lat, placed.lat[own]])
+        area, observed = np.concatenate([area, placed.area[own]]), np.concatenate([left, placed.count[own]])
         expected, people = np.pad(expected, (0, own.sum())), np.pad(people, (0, own.sum()))
     return Records(Points(area.astype(object), lat, lon, classes[area]), observed, expected, people)
 

@@ -54,12 +54,12 @@ class Chapter(BaseChapter):
         )
         known, section = table[table[risk].notna()], Section()
         if len(known):
-            high, low, top = (known[lower] > 1).sum(), (known[upper] < 1).sum(), known.loc[known[risk].idxmax()]
+            high, low, top = (known[lower] > 1).sum(), (known[upper] < 1).sum(), known.nlargest(1, risk).iloc[0]
             basis = f"After smoothing with {model.title}" if smoothed else "Without smoothing"
             section.findings += [
                 f"{basis}, the risk for {SEX_NAMES[sex]} is clearly above the reference in {high:,} of {counted(len(known), 'area')} "
                 f"and clearly below it in {low:,}. “Clearly” means that the whole 95% interval lies on one side of 1.",
-                f"The highest relative risk is in {top['name']}: {interval(top, risk)}.",  # type: ignore[arg-type]
+                f"The highest relative risk is in {top['name']}: {interval(top, risk)}.",
             ]
         if len(known) >= 20 and not smoothed:
             section.findings.append(

@@ -26,7 +26,7 @@ from rif_worker.export.chapters.base import BaseChapter, MapChoice, ReportTable,
 from rif_worker.export.chapters.cluster_scan import SIGNIFICANT_COLOUR
 from rif_worker.export.rasters import write_raster
 
-_P_CLASSES = Classes((0.002, 0.01, 0.05), ("#d7301f", "#fc8d59", "#fdcc8a", "#fef0d9"))
+_P_CLASSES = Classes((0.002, 0.01, 0.05), ("#2171b5", "#6baed6", "#bdd7e7", "#eff3ff"))
 _RASTERS = ("SMR", "WSMR", "Pvalue_sim", "WPvalue_sim", "FDRp05", "WFDRp05", "RFTp05", "WRFTp05", "Filter_miles")
 _LISTED = ["name", "Filter_miles", "Num_obs", "Num_exp", "SMR", "WSMR", "WZvalue", "WPvalue_sim", "WFDRp05"]
 _LISTED_AREAS = 10

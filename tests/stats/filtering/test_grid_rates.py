@@ -8,7 +8,7 @@ from scipy import stats
 from rif_stats.errors import InputError
 from rif_stats.filtering import grid_rates, significance
 from rif_stats.filtering.data import Records
-from rif_stats.filtering.filters import Sizing
+from rif_stats.filtering.filters import Sizing, place_filters
 from rif_stats.filtering.grid_rates import filter_rates, power_study, simulate_cases
 from rif_stats.filtering.labelling import Labelling
 from tests.support.filtering import MILE, brute_force, county, haversine, points
@@ -45,8 +45,10 @@ def test_every_column_agrees_with_brute_force(seed):
     simulations = 1100 if seed == 2 else 99
 
     table = filter_rates(grid, records, sizing, grid_rates.Testing(simulations, seed, **choices)).table
-    labelling = Labelling(expected, int(observed.sum()), seed)
-    wanted = brute_force(grid, records, sizing, np.array([labelling.counts(n) for n in range(simulations)]), **choices)
+    order = place_filters(grid, records, sizing).forest.order
+    labelling = Labelling(expected[order], int(observed.sum()), seed)
+    simulated = np.array([labelling.counts(number) for number in range(simulations)])[:, order.argsort()]
+    wanted = brute_force(grid, records, sizing, simulated, **choices)
     pd.testing.assert_frame_equal(table.iloc[:, 4:], wanted, rtol=1e-8, atol=1e-9)
 
 

@@ -27,7 +27,7 @@ def log_ratios(circles, counts, expected):
     return np.where((cases > due) & (cases >= 2), ratios, 0)
 
 
-@pytest.mark.parametrize(("seed", "scale"), enumerate([0.15, 0.4, 2, 2, 30, 30, 5000, 5000]))
+@pytest.mark.parametrize(("seed", "scale"), list(enumerate([0.15, 0.4, 2, 2, 30, 30, 5000, 5000])))
 def test_clusters_and_p_values_agree_with_an_exhaustive_search(seed, scale):
     random = np.random.default_rng(seed)
     places, expected = county(random, 40), scale * random.gamma(2, 0.5, 40) * (random.random(40) < 0.9)
@@ -84,7 +84,7 @@ def test_satscan_s_clusters_in_new_york(cap, members, cases, expected, ratio, p_
     assert top["expected"].round(2).tolist() == [expected, 17.79]
     assert top["log_likelihood_ratio"].round(6).tolist() == [ratio, 9.019716]
     # SaTScan's are from 999 simulations: these are two of its standard errors.
-    assert (np.abs(top["p_value"] - p_values) < 2 * np.sqrt(np.array(p_values) / 999)).all()
+    assert (np.abs(top["p_value"].to_numpy() - p_values) < 2 * np.sqrt(np.array(p_values) / 999)).all()
 
 
 def test_no_cases_give_no_clusters_and_too_much_work_is_refused():

@@ -13,8 +13,8 @@ import { Options } from "./Options";
 import { filterSentence, useFilterMap } from "./useFilterMap";
 
 const FIRST = ["WSMR", "WFDRp05", "SMR", "Num_obs", "Num_exp", "Filter_miles"];
-const P_VALUE: Partial<Styling> = { method: "manual", breaks: [0.002, 0.01, 0.05], scheme: "OrRd", reversed: true };
-const FLAG: Partial<Styling> = { method: "manual", breaks: [1], scheme: "OrRd", reversed: false };
+const P_VALUE: Partial<Styling> = { method: "manual", breaks: [0.002, 0.01, 0.05], scheme: "Blues", reversed: true };
+const FLAG: Partial<Styling> = { method: "manual", breaks: [1], scheme: "Blues", reversed: false };
 const Z_VALUE: Partial<Styling> = { method: "manual", breaks: [-3, -2, -1, 1, 2, 3], scheme: "PuOr", reversed: true };
 const STYLINGS = { Pvalue: P_VALUE, Pvalue_sim: P_VALUE, FDRp05: FLAG, RFTp05: FLAG, Zvalue: Z_VALUE };
 

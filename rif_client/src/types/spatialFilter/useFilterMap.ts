@@ -12,7 +12,7 @@ import type { MapAdditions } from "../studyType";
 import { inBlocks, interpolated, outlineOf, surfaceOf } from "./surface";
 
 const METRES_IN_A_MILE = 1609.344;
-const CIRCLE = haloed("#10161d", 1.4, [5, 4]);
+const CIRCLE = haloed("#0072b2", 2.2);
 const bare = () => OUTSIDE;
 
 /** The weighted columns go with the weighted test. */
