@@ -68,7 +68,10 @@ def main() -> None:
         work = partial(filter_rates, *made_up(742, 7375, cases), Sizing(expected=22), Testing())
         in_process(f"Filter, warm: 742 grid points, 7,375 records, {cases:,} cases", work)
     for cases in (10_000, 100_000):
-        as_command(f"`rif-stats filter`: 50,000 grid points, 1 million records, {cases:,} cases", *made_up(50_000, 10**6, cases))
+        as_command(
+            f"`rif-stats filter`: 50,000 grid points, 1 million records, {cases:,} cases",
+            *made_up(50_000, 10**6, cases),
+        )
     for areas in (1000, 10_000):
         own = made_up(1, areas, 20 * areas)[1]
         columns = own.points.longitude, own.points.latitude, own.observed, own.expected

@@ -69,7 +69,7 @@ def points_command(
 def aggregate_command(
     raster: Annotated[Path, typer.Argument(help="People in each cell, as an ESRI ASCII grid or a GeoTIFF.")],
     cells: Annotated[int, typer.Option(help="Pool blocks of this many cells each way.")] = 1,
-    weighted: Annotated[bool, typer.Option("--weighted", help="Put a point where its people are, not mid-block.")] = False,
+    weighted: Annotated[bool, typer.Option("--weighted", help="Put each point at its people's centre.")] = False,
     threshold: Annotated[float | None, typer.Option(help="Cells with this many people stay separate.")] = None,
     polygons: Annotated[Path | None, typer.Option(help=f"Add PolyID. {_POLYGONS}")] = None,
     centroids: Annotated[Path | None, typer.Option(help="Write each polygon's population centroid here.")] = None,
@@ -125,7 +125,7 @@ def table_command(
     controls: Annotated[Path | None, typer.Option(help="The same for each control.")] = None,
     population: Annotated[Path | None, typer.Option(help="Or points: name, latitude, longitude, people.")] = None,
     areas: Annotated[Path | None, typer.Option(help="area_id, observed, population, and optionally expected.")] = None,
-    stratum: Annotated[list[str] | None, typer.Option(help="A column of --areas to standardise by; repeatable.")] = None,
+    stratum: Annotated[list[str] | None, typer.Option(help="A column to standardise by; repeatable.")] = None,
     centroids: Annotated[Path | None, typer.Option(help="The areas' code, latitude and longitude.")] = None,
     boundaries: Annotated[Path | None, typer.Option(help="Or the areas' polygons, for their centroids.")] = None,
     probability: Annotated[str | None, typer.Option(help="The column with a model's chance of being a case.")] = None,
@@ -176,8 +176,8 @@ def _check_combination(given: set[str]) -> None:
     )
     if not any(needed <= given <= needed | optional for needed, optional in allowed):
         raise InputError(
-            "give --cases and --controls (with --probability), or --cases and --population (with --areas and --stratum), "
-            "or --areas (with --stratum, and --centroids or --boundaries)"
+            "give --cases and --controls (with --probability), or --cases and --population (with --areas and "
+            "--stratum), or --areas (with --stratum, and --centroids or --boundaries)"
         )
 
 

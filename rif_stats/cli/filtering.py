@@ -97,8 +97,8 @@ def filter_command(
     grid: Grid, disease_population: DiseasePopulation, radius_miles: Miles = None, radius_km: Km = None,
     expected: Expected = None, existing: Existing = False, selective: Selective = False, kilometres: Kilometres = False,
     simulations: Simulations = 999, seed: Seed = 1, manual_error: ManualError = False, calibrated: Calibrated = False,
-    out: options.Out = None, summary: Summary = None, encoding: options.Encoding = None, decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
+    out: options.Out = None, summary: Summary = None, encoding: options.Encoding = None,
+    decimal: options.Decimal = None, sheet: options.Sheet = None,
 ) -> None:  # fmt: skip
     """Spatial filtering: ratios in a circle round each grid point, with tests, as DMAP IV's 22 columns."""
     size = _Size(radius_miles, radius_km, expected, existing, selective, kilometres)
@@ -132,7 +132,7 @@ def power_command(
 
 def simulate_command(
     disease_population: DiseasePopulation,
-    column: Annotated[int, typer.Option(min=4, max=5, help="Whose counts to follow: 4 an alternative's, 5 the null's.")] = 5,
+    column: Annotated[int, typer.Option(min=4, max=5, help="Follow 4, an alternative, or 5, the null.")] = 5,
     external: External = False, seed: Seed = 1, out: options.Out = None, encoding: options.Encoding = None,
     decimal: options.Decimal = None, sheet: options.Sheet = None,
 ) -> None:  # fmt: skip

@@ -52,6 +52,7 @@ def population_centroids(points: pd.DataFrame) -> pd.DataFrame:
     )
     x, y, z = (np.bincount(group, people * axis) for axis in vectors.T)
     return pd.DataFrame({
-        "PolyID": codes, "Latitude": np.degrees(np.arctan2(z, np.hypot(x, y))), "Longitude": np.degrees(np.arctan2(y, x)),
+        "PolyID": codes, "Latitude": np.degrees(np.arctan2(z, np.hypot(x, y))),
+        "Longitude": np.degrees(np.arctan2(y, x)),
         "Population": np.bincount(group, people),
     })  # fmt: skip

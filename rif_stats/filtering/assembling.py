@@ -101,7 +101,9 @@ def area_counts(table: Table, strata: Sequence[str], findings: Findings) -> Area
                 identifiers.problem(lost, "there are cases in a stratum with no people", "Merge it with another")
             )
         expected = population * (cases / np.where(people > 0, people, 1))[stratum]
-    return AreaCounts(codes.tolist(), area, *(np.bincount(area, each).astype(float) for each in (observed, expected, population)))
+    return AreaCounts(
+        codes.tolist(), area, *(np.bincount(area, each).astype(float) for each in (observed, expected, population))
+    )
 
 
 def area_records(table: Table, counts: AreaCounts, findings: Findings, centroids: Points | None = None) -> Records:

@@ -44,7 +44,7 @@ class Sizing:
 
 @dataclass(frozen=True)
 class Filters:
-    """`reach` has the squared chords at which the rings end. Where there is no filter it is negative, and `metres` NaN."""
+    """`reach` has the squared chords at which the rings end. With no filter it is negative, and `metres` is NaN."""
 
     forest: Forest
     roots: Integers

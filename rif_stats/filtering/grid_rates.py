@@ -128,10 +128,12 @@ def _rates(
 
     crude = observed / np.where(people > 0, people, np.nan)
     figures = (crude, ratio, z, ndtr(-z), pointwise, discovered, np.where(tested, family_wise, np.nan))
+    named = list(zip(STATISTICS, figures, strict=True))
     table = pd.DataFrame({
         "GridID": grid.names, "Latitude": grid.latitude, "Longitude": grid.longitude, "Area_Class": grid.classes,
-        "Filter_miles": filters.metres / METRES_IN_A_MILE, "Num_obs": observed[0], "Num_exp": expected[0], "Num_pop": people[0],
-        **{prefix + name: values[kind] for kind, prefix in enumerate(("", "W")) for name, values in zip(STATISTICS, figures, strict=True)},
+        "Filter_miles": filters.metres / METRES_IN_A_MILE, "Num_obs": observed[0], "Num_exp": expected[0],
+        "Num_pop": people[0],
+        **{prefix + name: values[kind] for kind, prefix in enumerate(("", "W")) for name, values in named},
     })  # fmt: skip
     warnings = _warnings(filters, expected[0], testing, alarms, cases / total)
     return GridRates(table, resels, threshold, alarms, tuple(warnings))
@@ -140,12 +142,12 @@ def _rates(
 def _warnings(filters: Filters, expected: Floats, testing: Testing, alarms: float | None, level: float) -> list[str]:
     warnings = []
     for marked, text in (
-        (np.isnan(filters.metres), "There is no filter at {}: no radius was given, or the area class expects too few cases."),
+        (np.isnan(filters.metres), "There is no filter at {}: a radius is blank, or a class expects too few cases."),
         (expected == 0, "No cases are expected in the filter at {}, so there is no ratio there."),
         (
             (expected > 0) & (expected < LEAST_EXPECTED),
-            f"Fewer than {LEAST_EXPECTED} cases are expected in the filter at {{}}. The normal approximation overstates "
-            "significance there; prefer the simulated tests.",
+            f"Fewer than {LEAST_EXPECTED} cases are expected in the filter at {{}}. The normal approximation "
+            f"overstates significance there; prefer the simulated tests.",
         ),
     ):  # fmt: skip
         if marked.any():
@@ -154,12 +156,12 @@ def _warnings(filters: Filters, expected: Floats, testing: Testing, alarms: floa
         return warnings
     if abs(level - 1) > _LIKE_TOTALS:
         warnings.append(
-            "The observed and expected totals differ. Z, its p-value and the random field test compare each filter with "
-            "its expected count; the simulated tests compare it with the level of the whole map."
+            "The observed and expected totals differ. Z, its p-value and the random field test compare each filter "
+            "with its expected count; the simulated tests compare it with the level of the whole map."
         )
     if not testing.calibrated and alarms > LEVEL + 2 * np.sqrt(LEVEL * (1 - LEVEL) / testing.simulations):
         warnings.append(
-            "The random field threshold is too lenient here: well over 5% of the simulated maps, which have no cluster, "
-            "pass it. Rely on the false discovery rate, or choose the calibrated threshold."
+            "The random field threshold is too lenient here: well over 5% of the simulated maps, which have no "
+            "cluster, pass it. Rely on the false discovery rate, or choose the calibrated threshold."
         )
     return warnings

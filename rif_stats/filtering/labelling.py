@@ -39,7 +39,11 @@ class Labelling:
         keys = np.empty((len(batch), self.entries), np.int64)
         for slot, number in enumerate(batch):
             random = np.random.default_rng([*self._seed, number])
-            drawn = random.multinomial(self.cases, self._shares) if self._crowded else random.integers(0, _TICKETS, self.cases)
+            drawn = (
+                random.multinomial(self.cases, self._shares)
+                if self._crowded
+                else random.integers(0, _TICKETS, self.cases)
+            )
             keys[slot] = drawn << SLOT_BITS | slot
         if self._crowded:
             return len(batch) * np.concatenate([[0], np.cumsum(self._possible)]), keys.T.astype(np.uint32, "C").ravel()

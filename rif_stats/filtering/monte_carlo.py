@@ -46,7 +46,7 @@ def simulate_null(
         _check_steps(filters, steps, simulations)
     scales = 1 / np.sqrt(np.where(tested, variances, np.nan))
     scores = (sums - means) * scales
-    ladder = np.sort(scores[:, tested], axis=1) - _SAME_SCORE
+    ladder = np.ascontiguousarray(np.sort(scores[:, tested], axis=1) - _SAME_SCORE)
     maxima = np.full((2, simulations), -np.inf)
     step = min(LARGEST_BATCH, max(1, _MOST_EVENTS // max(labelling.entries, 1)), -(-simulations // LANES))
 

@@ -23,7 +23,7 @@ _ROUND = 64
 
 @dataclass(frozen=True)
 class Scanning:
-    """`max_share` caps a circle's share of the expected cases, which is its share of the adjusted population at risk."""
+    """`max_share` caps a circle's share of the expected cases, which is that of the adjusted population at risk."""
 
     max_share: float = 0.5
     simulations: int = 999

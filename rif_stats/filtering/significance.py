@@ -17,7 +17,7 @@ LEAST_EXPECTED = 18
 
 
 def weight_factor(shares: Floats) -> Floats:
-    """√(Σw²q) / Σwq, by which the weights multiply the ratio's standard error. q is each ring's share of the expected."""
+    """√(Σw²q) / Σwq, by which weights multiply the ratio's standard error. q is a ring's share of the expected."""
     factor: Floats = np.sqrt(shares @ STAIR_WEIGHTS**2) / (shares @ STAIR_WEIGHTS)
     return factor
 
@@ -48,7 +48,7 @@ def random_field_threshold(resels: float, level: float = LEVEL) -> float:
 
 
 def benjamini_hochberg(p_values: Floats, rate: float = LEVEL) -> Floats:
-    """1 for the k smallest p-values, k being the largest i with p(i) ≤ i · rate / m (equation 14); else 0. NaN stays."""
+    """1 for the k smallest p-values, k being the largest i with p(i) ≤ i · rate / m (equation 14), and else 0."""
     ordered = np.sort(p_values[np.isfinite(p_values)])
     passing = ordered[ordered <= rate * np.arange(1, ordered.size + 1) / max(ordered.size, 1)]
     return np.where(np.isfinite(p_values), p_values <= passing.max(initial=-1), np.nan)

@@ -21,7 +21,7 @@ _NAMES = {
 
 
 def add_clusters(inputs: Inputs[DiseaseMapping], scanning: Scanning, analysis: Analysis) -> None:
-    """Both tables are withheld with any of the sex's counts, since a cluster's total less its shown areas gives them."""
+    """The tables are withheld with any of the sex's counts, which a cluster's total could give back."""
     counts, placed = inputs.counts, np.isfinite(inputs.centroids).all(axis=1)
     if not placed.all():
         analysis.warnings.append(f"The cluster scan leaves out {counted((~placed).sum(), 'area')} with no shape.")

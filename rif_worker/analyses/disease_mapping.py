@@ -109,7 +109,10 @@ def _fit(areas: Areas, graph: sparse.csr_array, model: Model, priors: tuple[Prio
     if lacking.any():
         plain = smooth_areas(areas, graph, Model("none"))
         table = plain.table.assign(**{name: result.table[name].mask(lacking) for name in POSTERIOR_COLUMNS})
-        warning = f"A fixed effect has no value in {counted(lacking.sum(), 'area')}, left out of the fit and given no smoothed risk."
+        warning = (
+            f"A fixed effect has no value in {counted(lacking.sum(), 'area')}, left out of the fit and given no "
+            f"smoothed risk."
+        )
         kept = [text for text in result.summary.warnings if not text.startswith("No cases are expected")]
         result = Smoothing(
             table, replace(result.summary, warnings=tuple(dict.fromkeys((*plain.summary.warnings, *kept, warning))))

@@ -67,9 +67,9 @@ def analyse(inputs: Inputs[SpatialFilter]) -> Analysis:
     ])  # fmt: skip
     if placed and any(_too_coarse(records[sex], own) for sex, own in rates.items()):
         analysis.warnings.append(
-            "The filters hold too few areas for cases at points. An area's expected count is all inside a filter or all "
-            "outside while its cases are split, which makes false highs and lows that the tests do not allow for. Use "
-            "larger filters or a finer level, or count the cases at the centroids."
+            "The filters hold too few areas for cases at points. An area's expected count is all inside a filter or "
+            "all outside while its cases are split, which makes false highs and lows that the tests do not allow for. "
+            "Use larger filters or a finer level, or count the cases at the centroids."
         )
     _add_tables(inputs, layout, classes, rates, analysis)
     return analysis
@@ -191,7 +191,8 @@ def _add_tables(
         risk, lower, upper = relative_risks(observed, expected)
         results.append(inputs.areas.assign(
             band_id=everyone + 1, genders=sex, model="none", person_years=people, observed=observed, expected=expected,
-            relative_risk=risk, lower95=lower, upper95=upper, **counts.rate_columns(sex, everyone, everyone, everyone.size),
+            relative_risk=risk, lower95=lower, upper95=upper,
+            **counts.rate_columns(sex, everyone, everyone, everyone.size),
             **({"Area_Class": classes} if inputs.study.selective else {}),
         ))  # fmt: skip
     tables = {sex: own.table.astype({"GridID": int}) for sex, own in rates.items()}

@@ -62,7 +62,9 @@ def brute_force(grid, records: Records, sizing, simulated, *, manual_error=False
     tested, level = columns["Num_exp"] > 0, records.observed.sum() / records.expected.sum()
     resels = max(1, records.expected.sum() / (sizing.expected or columns["Num_exp"][tested].mean()))
     heights = np.arange(1, 8, 1e-5)
-    threshold = heights[resels * 4 * math.log(2) * (2 * math.pi) ** -1.5 * heights * np.exp(-(heights**2) / 2) < 0.05][0]
+    threshold = heights[resels * 4 * math.log(2) * (2 * math.pi) ** -1.5 * heights * np.exp(-(heights**2) / 2) < 0.05][
+        0
+    ]
 
     for prefix, every in (("", 1.0 * (stairs > 0)), ("W", stairs)):
         weights, people = every[tested], every @ records.population

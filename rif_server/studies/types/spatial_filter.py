@@ -31,7 +31,7 @@ _FIELDS = (
     *field("Num_pop", "Num_pop", "count", "Person-years in filter", "The filter's population, added up over the years"),
     *(
         entry
-        for prefix, adjective, where in (("", "Filtered", "in the filter"), ("W", "Weighted", "with weights of 4, 2 and 1"))
+        for prefix, adjective, where in (("", "Filtered", "in the filter"), ("W", "Weighted", "weighted 4, 2 and 1"))
         for name, short, kind, label, meaning in _STATISTICS
         for entry in field(prefix + name, prefix + short, kind, f"{adjective} {label}", f"{meaning}, {where}")
     ),
@@ -46,7 +46,7 @@ _FIELDS = (
     *field("lattice_block", "block", "label", "Cells between points", "How many cells apart the grid points are"),
     *field("spacing", "spacing", "count", "Grid spacing (m)", "The distance between neighbouring grid points"),
     *field("resels", "resels", "number", "Resels", "All the expected cases ÷ those of one filter"),
-    *field("random_field_threshold", "rft_z", "number", "Random field Z", "Its threshold for a family-wise error of 5%"),
+    *field("random_field_threshold", "rft_z", "number", "Random field Z", "For a family-wise error of 5%"),
     *field(
         "random_field_false_alarms", "rft_alarm", "probability", "Its false alarms",
         "The share of the simulated maps, which have no cluster, that pass the random field threshold somewhere",

@@ -51,9 +51,10 @@ def add_to_section(bundle: Bundle, investigation: InvestigationSummary, section:
     if not (isinstance(study, DiseaseMapping) and study.scan and _scanned(investigation)):
         return
     section.methods.append(
-        "Clusters of high risk were sought with Kulldorff's (1997) circular Poisson scan over the areas' centroids, with "
-        f"circles of up to {100 * study.scan.max_share:g}% of the expected cases, and {study.scan.simulations:,} simulations "
-        f"(seed {study.seed}) given the study area's total. Secondary clusters share no area with a more likely one."
+        f"Clusters of high risk were sought with Kulldorff's (1997) circular Poisson scan over the areas' centroids, "
+        f"with circles of up to {100 * study.scan.max_share:g}% of the expected cases, and {study.scan.simulations:,} "
+        f"simulations (seed {study.seed}) given the study area's total. Secondary clusters share no area with a more "
+        f"likely one."
     )
     clusters = bundle.results.table(CLUSTERS, investigation.inv_id, None, sex)
     if "withheld" in clusters and clusters["withheld"].any():
@@ -65,9 +66,10 @@ def add_to_section(bundle: Bundle, investigation: InvestigationSummary, section:
     else:
         top = found.iloc[0]
         section.findings.append(
-            f"For {SEX_NAMES[sex]}, the scan finds {counted(len(found), 'cluster')} that chance is unlikely to explain. The most "
-            f"likely is {counted(top['cluster_size'], 'area')} round {top['centre_name']}, with {top['observed']:,.0f} cases where "
-            f"{top['scaled_expected']:,.1f} were expected at the study area's own level ({p_value(top['cluster_p'])})."
+            f"For {SEX_NAMES[sex]}, the scan finds {counted(len(found), 'cluster')} that chance is unlikely to "
+            f"explain. The most likely is {counted(top['cluster_size'], 'area')} round {top['centre_name']}, with "
+            f"{top['observed']:,.0f} cases where {top['scaled_expected']:,.1f} were expected at the study area's own "
+            f"level ({p_value(top['cluster_p'])})."
         )
     note = "A circle is chosen for its excess, so its ratio overstates the risk, and its edge is only approximate."
     section.tables.append(ReportTable(f"Clusters, {SEX_NAMES[sex]}", clusters[_COLUMNS].astype({"cluster": int}), note))

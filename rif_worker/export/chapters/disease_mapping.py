@@ -57,13 +57,15 @@ class Chapter(BaseChapter):
             high, low, top = (known[lower] > 1).sum(), (known[upper] < 1).sum(), known.nlargest(1, risk).iloc[0]
             basis = f"After smoothing with {model.title}" if smoothed else "Without smoothing"
             section.findings += [
-                f"{basis}, the risk for {SEX_NAMES[sex]} is clearly above the reference in {high:,} of {counted(len(known), 'area')} "
-                f"and clearly below it in {low:,}. “Clearly” means that the whole 95% interval lies on one side of 1.",
+                f"{basis}, the risk for {SEX_NAMES[sex]} is clearly above the reference in {high:,} of "
+                f"{counted(len(known), 'area')} and clearly below it in {low:,}. “Clearly” means that the whole 95% "
+                f"interval lies on one side of 1.",
                 f"The highest relative risk is in {top['name']}: {interval(top, risk)}.",
             ]
         if len(known) >= 20 and not smoothed:
             section.findings.append(
-                f"Among this many areas, up to about {round(0.025 * len(known))} would be clearly above by chance alone."
+                f"Among this many areas, up to about {round(0.025 * len(known))} would be clearly above by chance "
+                f"alone."
             )
         fit = next(each for each in investigation.fits if (each.model, each.genders) == (model.label, sex))
         if fit.summary and (moran := fit.summary.moran_before):
@@ -84,7 +86,8 @@ class Chapter(BaseChapter):
         highest = known.nlargest(_LISTED_AREAS, risk)[[*columns, *(["posterior_probability"] if smoothed else [])]]
         section.tables += [ReportTable(f"The highest risks, {SEX_NAMES[sex]}", highest), *fit_tables(investigation)]
         section.methods = [
-            "Ratios were also shrunk by empirical Bayes, with a gamma prior fitted by maximum likelihood (Clayton and Kaldor 1987).",
+            "Ratios were also shrunk by empirical Bayes, with a gamma prior fitted by maximum likelihood (Clayton and "
+            "Kaldor 1987).",
             *(_methods(each) for each in self._models if each.name != "none"),
         ]
         cluster_scan.add_to_section(self.bundle, investigation, section)
@@ -112,18 +115,25 @@ class Chapter(BaseChapter):
 
 def _methods(model: Model) -> str:
     if not model.latent:
-        return "In the Poisson-gamma model the risks were gamma distributed, with Exponential(0.01) priors on the shape and the rate."
+        return (
+            "In the Poisson-gamma model the risks were gamma distributed, with Exponential(0.01) priors on the shape "
+            "and the rate."
+        )
     slopes = f", linear effects of {', '.join(model.covariates)} with N(0, 10⁵) priors," if model.covariates else ""
-    scaling = f" The spatial term was {'scaled to unit generalised variance' if model.scaled else 'not scaled'}, and neighbours outside the study area were ignored."
+    scaling = (
+        f" The spatial term was {'scaled to unit generalised variance' if model.scaled else 'not scaled'}, and "
+        f"neighbours outside the study area were ignored."
+    )
     engine = (
         "R-INLA (Rue, Martino and Chopin 2009)"
         if model.engine == "r-inla"
         else "nested Laplace approximation refined by expectation propagation"
     )
     return (
-        f"Counts were modelled as Poisson, with the log relative risk the sum of an intercept with a flat prior{slopes} and "
-        f"{_MODELS[model.name]}. Each precision had the prior {model.precision_prior}.{scaling if model.spatial else ''} "
-        f"Posterior means and 95% credible intervals were computed by {engine}."
+        f"Counts were modelled as Poisson, with the log relative risk the sum of an intercept with a flat "
+        f"prior{slopes} and {_MODELS[model.name]}. Each precision had the prior "
+        f"{model.precision_prior}.{scaling if model.spatial else ''} Posterior means and 95% credible intervals were "
+        f"computed by {engine}."
     )
 
 

@@ -128,13 +128,14 @@ class Chapter(BaseChapter):
         grid, areas = filtered.grid[filtered.grid["SMR"].notna()], self.by_area(investigation, "none", sex, None)
         radii = grid["Filter_miles"] * METRES_IN_A_MILE / 1000
         section.findings.append(
-            f"For {SEX_NAMES[sex]}, the weighted ratio runs from {grid['WSMR'].min():.2f} to {grid['WSMR'].max():.2f} over "
-            f"{counted(len(grid), 'grid point')}, whose filters have a median radius of {radii.median():,.1f} km."
+            f"For {SEX_NAMES[sex]}, the weighted ratio runs from {grid['WSMR'].min():.2f} to {grid['WSMR'].max():.2f} "
+            f"over {counted(len(grid), 'grid point')}, whose filters have a median radius of {radii.median():,.1f} km."
         )
         if high := int(grid["WFDRp05"].sum()):
             section.findings.append(
-                f"At a false discovery rate of 5% it is high, against the study area as a whole, at {counted(high, 'grid point')}. "
-                "A filter is high if any part of it is, so the outlined regions can be wider than the excess itself."
+                f"At a false discovery rate of 5% it is high, against the study area as a whole, at "
+                f"{counted(high, 'grid point')}. A filter is high if any part of it is, so the outlined regions can be "
+                f"wider than the excess itself."
             )
         elif grid["WFDRp05"].notna().any():
             section.findings.append("At a false discovery rate of 5% it is high nowhere: chance would explain the map.")
@@ -162,12 +163,14 @@ class Chapter(BaseChapter):
         error = "the DMAP IV manual's factor of √3" if study.manual_error else "the variance of the weighted sum"
         family = "the simulations' highest Z" if study.calibrated else "random field theory (Worsley et al. 1992)"
         return [
-            f"Ratios were spatially filtered (Rushton and Lolonis 1996) on a grid {self._about['spacing']:,.0f} m apart, in "
-            f"circles with {self._size}. Expected counts were placed at the areas' centroids, and cases at {cases}. The weighted "
-            f"ratio gave weights of 4, 2 and 1 to successive thirds of a filter's expected count, with a standard error from {error}.",
-            f"Significance was judged by {study.simulations:,} random labellings of the observed total (seed {study.seed}), "
-            "with the false discovery rate held at 5% (Benjamini and Hochberg 1995) on p-values from the pooled null "
-            f"distribution, and a family-wise threshold from {family}. The surfaces are inverse-distance weighted.",
+            f"Ratios were spatially filtered (Rushton and Lolonis 1996) on a grid {self._about['spacing']:,.0f} m "
+            f"apart, in circles with {self._size}. Expected counts were placed at the areas' centroids, and cases at "
+            f"{cases}. The weighted ratio gave weights of 4, 2 and 1 to successive thirds of a filter's expected "
+            f"count, with a standard error from {error}.",
+            f"Significance was judged by {study.simulations:,} random labellings of the observed total (seed "
+            f"{study.seed}), with the false discovery rate held at 5% (Benjamini and Hochberg 1995) on p-values from "
+            f"the pooled null distribution, and a family-wise threshold from {family}. The surfaces are "
+            f"inverse-distance weighted.",
         ]
 
     def write_own_files(self, archive: Archive) -> None:

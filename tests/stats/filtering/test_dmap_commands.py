@@ -48,7 +48,9 @@ def run(tmp_path, monkeypatch):
 def test_the_output_has_the_manual_s_columns_whatever_the_headers(run, tmp_path):
     table = run("filter grid.txt records.txt --radius-miles 5")
     plain = "CrudeRate SMR Zvalue Pvalue Pvalue_sim FDRp05 RFTp05"
-    names = f"GridID Latitude Longitude Area_Class Filter_miles Num_obs Num_exp Num_pop {plain} W{plain.replace(' ', ' W')}"
+    names = (
+        f"GridID Latitude Longitude Area_Class Filter_miles Num_obs Num_exp Num_pop {plain} W{plain.replace(' ', ' W')}"
+    )
     assert " ".join(table.columns) == names
     assert table["SMR"].tolist() == [5 / 4, 1 / 2]
     assert run("filter grid.txt records.txt --radius-km 5")[["Filter_km", "Num_obs"]].iloc[0].tolist() == [5, 4]

@@ -17,7 +17,9 @@ from tests.support.filtering import MILE, brute_force, county, haversine, points
 def evenly(random, size, cases):
     """People spread at random, and cases among them under the null."""
     expected = np.full(size, cases / size)
-    return Records(county(random, size), random.multinomial(cases, expected / cases) * 1.0, expected, np.full(size, 50.0))
+    return Records(
+        county(random, size), random.multinomial(cases, expected / cases) * 1.0, expected, np.full(size, 50.0)
+    )
 
 
 def near_middle(places, miles):
@@ -65,7 +67,9 @@ def test_random_labelling_keeps_the_total_and_follows_the_weights(cases):
 
 def test_simulated_p_values_approach_the_binomial_tail():
     random = np.random.default_rng(1)
-    table = filter_rates(county(random, 40), evenly(random, 500, 300), Sizing(expected=22), grid_rates.Testing(9999)).table
+    table = filter_rates(
+        county(random, 40), evenly(random, 500, 300), Sizing(expected=22), grid_rates.Testing(9999)
+    ).table
     exact = stats.binom.sf(table["Num_obs"] - 1, 300, table["Num_exp"] / 300)
     np.testing.assert_allclose(table["Pvalue_sim"], exact, atol=0.02)
 
@@ -83,7 +87,9 @@ def test_the_error_rates_hold_under_the_null():
     grid, base, tables = county(random, 60), evenly(random, 400, 400), []
     for seed in range(maps):
         records = replace(base, observed=random.multinomial(400, base.expected / 400) * 1.0)
-        tables.append(filter_rates(grid, records, Sizing(expected=22), grid_rates.Testing(99, seed, calibrated=True)).table)
+        tables.append(
+            filter_rates(grid, records, Sizing(expected=22), grid_rates.Testing(99, seed, calibrated=True)).table
+        )
     most = stats.binom.ppf(0.99, maps, 0.05)
     for name in ("FDRp05", "WFDRp05", "RFTp05", "WRFTp05"):
         assert 2 <= sum(table[name].any() for table in tables) <= most, name
@@ -99,7 +105,9 @@ def test_a_lenient_random_field_threshold_is_measured_and_reported():
     grid, records = county(random, 742), evenly(random, 3000, 1500)
     result = filter_rates(grid, records, Sizing(expected=22), grid_rates.Testing(999))
     others = (replace(records, observed=random.multinomial(1500, records.expected / 1500) * 1.0) for _ in range(80))
-    alarms = [filter_rates(grid, each, Sizing(expected=22), grid_rates.Testing(0)).table["RFTp05"].any() for each in others]
+    alarms = [
+        filter_rates(grid, each, Sizing(expected=22), grid_rates.Testing(0)).table["RFTp05"].any() for each in others
+    ]
     assert result.false_alarms == pytest.approx(np.mean(alarms), abs=0.11)
     assert any("too lenient" in text for text in result.warnings)
 

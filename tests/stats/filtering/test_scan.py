@@ -33,7 +33,10 @@ def test_clusters_and_p_values_agree_with_an_exhaustive_search(seed, scale):
     places, expected = county(random, 40), scale * random.gamma(2, 0.5, 40) * (random.random(40) < 0.9)
     if seed % 2:
         places.latitude[:], places.longitude[:] = places.latitude.round(1), (20 * places.longitude).round() / 20
-    observed, cap = random.poisson(expected * (1 + random.gamma(1, 0.5 / scale**0.5, 40))) * 1.0, (0.5, 0.2)[seed // 2 % 2]
+    observed, cap = (
+        random.poisson(expected * (1 + random.gamma(1, 0.5 / scale**0.5, 40))) * 1.0,
+        (0.5, 0.2)[seed // 2 % 2],
+    )
     simulations = 1100 if seed == 2 else 199
     found = scan_areas(places.longitude, places.latitude, observed, expected, Scanning(cap, simulations, seed))
 
