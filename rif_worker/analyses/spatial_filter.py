@@ -21,12 +21,14 @@ from rif_stats.filtering.files import NO_CLASS
 from rif_stats.filtering.filters import Sizing
 from rif_stats.filtering.grid_rates import GridRates, Testing, filter_rates
 from rif_stats.filtering.lattice import Lattice, lay_lattice
+from rif_stats.filtering.sphere import METRES_IN_A_MILE
 from rif_stats.models.choice import TITLES
 from rif_stats.rates import relative_risks
 from rif_worker.analyses.inputs import Analysis, Inputs
 
 GRID, AREA_FILTERS, SURFACE, LATTICE, THRESHOLDS = "grid", "area_filters", "surface_cells", "lattice", "thresholds"
 _MOST_CLASSES = 20
+_FEW_GAPS = 0.02
 _OF_THE_POINT = ["Latitude", "Longitude", "Area_Class"]
 
 
@@ -38,6 +40,11 @@ class _Layout:
     crs: CRS
     nearest: Integers
     area: Integers
+
+    @property
+    def spacing(self) -> float:
+        """In metres."""
+        return self.lattice.cell * self.lattice.block * self.crs.axis_info[0].unit_conversion_factor
 
     def degrees(self, cells: Integers) -> Floats:
         return _moved(self.lattice.centres(cells), self.crs, projection.WGS84)
@@ -70,6 +77,13 @@ def analyse(inputs: Inputs[SpatialFilter]) -> Analysis:
             "The filters hold too few areas for cases at points. An area's expected count is all inside a filter or "
             "all outside while its cases are split, which makes false highs and lows that the tests do not allow for. "
             "Use larger filters or a finer level, or count the cases at the centroids."
+        )
+    # Circles on a square grid cover it only if they reach the corners between the points.
+    radii = np.concatenate([own.table["Filter_miles"] for own in rates.values()]) * METRES_IN_A_MILE
+    if (radii < layout.spacing / np.sqrt(2)).mean() > _FEW_GAPS:
+        analysis.warnings.append(
+            "Some filters are too small to meet their neighbours, so a small excess could lie between them. "
+            "Use more grid points or larger filters."
         )
     _add_tables(inputs, layout, classes, rates, analysis)
     return analysis
@@ -212,7 +226,7 @@ def _add_tables(
     about = {
         "lattice_crs": layout.crs.to_wkt(), "lattice_west": lattice.west, "lattice_north": lattice.north,
         "lattice_cell": lattice.cell, "lattice_block": lattice.block,
-        "spacing": lattice.cell * lattice.block * layout.crs.axis_info[0].unit_conversion_factor,
+        "spacing": layout.spacing,
     }  # fmt: skip
     cells = pd.DataFrame({"lon": lon, "lat": lat, "column": lattice.cells[:, 1], "row": lattice.cells[:, 0]})
     analysis.tables += [

@@ -85,6 +85,14 @@ def test_the_export_has_the_surface_and_files_that_repeat_the_analysis(trusted, 
     assert "A covariate" not in archive.read("data/dictionary.csv").decode()
 
 
+def test_filters_that_hold_nobody_are_empty_on_the_map_and_gaps_are_reported(trusted, town):
+    number = trusted.run(study(town, filter={"radius": 300}, grid_points=81))
+    grid = trusted.table(number, "grid", genders=3)
+    assert 0 < grid["SMR"].isna().sum() == (grid["Num_exp"] == 0).sum()
+    assert any("too small to meet" in text for text in trusted.summary(number)["warnings"])
+    assert b"No data" in trusted.export(number, formats=["svg"]).read("maps/viewer_WSMR_inv1_none_both.svg")
+
+
 def test_a_bound_user_gets_no_filter_of_cases_at_points_even_where_no_count_is_small(bound, town):
     number = bound.run(study(town, "DISTRICT", cases_at="points", filter={"expected": 100}))
     assert not bound.table(number)["withheld"].any()

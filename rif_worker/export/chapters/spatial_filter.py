@@ -103,15 +103,21 @@ class Chapter(BaseChapter):
             if regions.size
             else []
         )
+        empty = filtered.lattice.outline(filtered.grid[choice.field].isna().to_numpy(float))
+        blanks = [Outline(empty, "No data", "#5b6672", 0.5)] if empty.size else []
         return replace(
-            content, raster=filtered.raster(choice.field), outlines=(*content.outlines, *marked),
+            content, raster=filtered.raster(choice.field), outlines=(*blanks, *content.outlines, *marked),
             subtitle=f"{content.subtitle} Filters: {self._size}.",
         )  # fmt: skip
 
     @property
     def _size(self) -> str:
         size, classes = self._study.filter, self._study.selective
-        reach = f"a radius of {size.radius:,g} m" if size.radius else f"at least {size.expected:,g} expected cases each"
+        reach = (
+            f"a radius of {size.radius:,.10g} m"
+            if size.radius
+            else f"at least {size.expected:,.10g} expected cases each"
+        )
         return reach + (f", each within one class of {classes}" if classes else "")
 
     def section(self, investigation: InvestigationSummary) -> Section:
@@ -139,7 +145,7 @@ class Chapter(BaseChapter):
             )
         elif grid["WFDRp05"].notna().any():
             section.findings.append("At a false discovery rate of 5% it is high nowhere: chance would explain the map.")
-        highest = areas.dropna(subset="WZvalue").nlargest(_LISTED_AREAS, "WZvalue")[_LISTED]
+        highest = areas.dropna(subset="WZvalue").drop_duplicates("GridID").nlargest(_LISTED_AREAS, "WZvalue")[_LISTED]
         thresholds = self.bundle.results.table(THRESHOLDS, investigation.inv_id).drop(
             columns=["inv_id", "withheld"], errors="ignore"
         )
@@ -152,7 +158,8 @@ class Chapter(BaseChapter):
             ReportTable(
                 "The random field test",
                 thresholds,
-                "False alarms are the share of simulated maps that pass it, which should be 0.05.",
+                "False alarms are the share of simulated maps that pass it, which should be 0.05."
+                + (" This study is calibrated, and does not use it." if self._study.calibrated else ""),
             ),
         ]
         return section
