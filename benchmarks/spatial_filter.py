@@ -72,7 +72,7 @@ def main() -> None:
             f"`rif-stats filter`: 50,000 grid points, 1 million records, {cases:,} cases",
             *made_up(50_000, 10**6, cases),
         )
-    for areas in (1000, 10_000):
+    for areas in (1000, 5000):
         own = made_up(1, areas, 20 * areas)[1]
         columns = own.points.longitude, own.points.latitude, own.observed, own.expected
         in_process(f"Scan, warm: {areas:,} areas, up to half of them", partial(scan_areas, *columns, Scanning()))

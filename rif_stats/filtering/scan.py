@@ -140,6 +140,17 @@ def _log_ratio(cases: float, due: float, total: float) -> float:
 
 
 @compiled
+def _add(counts: Floats, cases: Floats, roots: Floats, floor: np.float32, scale: np.float32, most: np.float32) -> bool:
+    """Adds an area's cases, and says whether any simulation passes the bound. It has no branch, so it vectorises."""
+    hopeful = False
+    for slot in range(counts.size):
+        count = counts[slot] + cases[slot]
+        counts[slot] = count
+        hopeful |= (count - floor > roots[slot] * scale) | (count - floor > most)
+    return hopeful
+
+
+@compiled
 def _grow(
     order: Integers, distances: Floats, tie: float, cap: float, shares: Floats, observed: Floats, total: float,
     simulated: Floats, simulated_total: float, maxima: Floats,
@@ -160,10 +171,8 @@ def _grow(
         outside = max(simulated_total - due, 1e-300)
         x = min(1.0, 8 * math.sqrt(due) / outside)
         scale, most = np.float32(0.999 * math.sqrt(2 / (1 / due + (1 + x) / outside))), np.float32(x * outside)
-        floor, hopeful = np.float32(due * (1 - 1e-6)), np.int32(0)
-        for slot in range(size):
-            counts[slot] += simulated[area, slot]
-            hopeful |= np.int32(counts[slot] - floor > min(roots[slot] * scale, most))
+        floor = np.float32(due * (1 - 1e-6))
+        hopeful = _add(counts, simulated[area], roots, floor, scale, most)
         if share == 0 or (step + 1 < order.size and distances[order[step + 1]] - distances[area] <= tie):
             continue
         ratio = _log_ratio(cases, share * total, total)

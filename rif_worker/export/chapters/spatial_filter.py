@@ -103,7 +103,7 @@ class Chapter(BaseChapter):
             if regions.size
             else []
         )
-        empty = filtered.lattice.outline(filtered.grid[choice.field].isna().to_numpy(float))
+        empty = filtered.lattice.outline(filtered.grid[choice.field].isna().astype(float).to_numpy())
         blanks = [Outline(empty, "No data", "#5b6672", 0.5)] if empty.size else []
         return replace(
             content, raster=filtered.raster(choice.field), outlines=(*blanks, *content.outlines, *marked),
