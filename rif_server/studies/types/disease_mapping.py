@@ -58,7 +58,7 @@ class DiseaseMapping(StudyBase):
     def seconds(self, plan: Plan) -> float:
         fits = sum((6 if entry.sensitivity else 1) * (1 if entry.engine == "builtin" else 10) for entry in self.models)
         areas = len(plan.study_area.members.positions)
-        scan = self.scan.scanning(self.seed).steps(areas) / 3e9 if self.scan else 0
+        scan = self.scan.scanning(self.seed).steps(areas) / 1e9 if self.scan else 0
         return 3 * len(plan.investigations) * (fits * (0.3 + areas / 4000) + scan)
 
 
