@@ -31,7 +31,7 @@ _BLANKS = {"No data": ("#c9cdd2", "////"), "No population": ("#c9cdd2", "...."),
 
 @dataclass(frozen=True)
 class Outline:
-    """Polygons' edges, or points, drawn over the map. One with a label is in the legend."""
+    """Polygons' edges, or points, drawn over the map. One with a label is in the legend; a blank's is filled."""
 
     shapes: Objects
     label: str | None
@@ -151,7 +151,12 @@ def _paint(axes: Axes, raster: Raster, classes: Classes) -> None:
     axes.set(xlim=limits[0], ylim=limits[1])
 
 
-def _overlay(axes: Axes, outline: Outline) -> list[Line2D]:
+def _overlay(axes: Axes, outline: Outline) -> list[Line2D | Patch]:
+    if outline.label in _BLANKS:
+        colour, hatch = _BLANKS[outline.label]
+        filled = PathCollection(paths_of(outline.shapes), facecolors=colour, edgecolors=_BORDER, lw=0, hatch=hatch)
+        axes.add_collection(filled, autolim=False)
+        return [Patch(facecolor=colour, edgecolor=_BORDER, linewidth=0.3, hatch=hatch, label=outline.label)]
     points = shapely.get_dimensions(outline.shapes) == 0
     if points.any():
         style = {"marker": "^", "color": outline.colour, "markeredgecolor": "white", "markersize": 6, "linestyle": ""}

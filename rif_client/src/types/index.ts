@@ -1,8 +1,9 @@
 import { diseaseMapping } from "./diseaseMapping";
 import { riskAnalysis } from "./riskAnalysis";
 import { riskSurface } from "./riskSurface";
+import { spatialFilter } from "./spatialFilter";
 import type { StudyType } from "./studyType";
 
-export const studyTypes = (): StudyType[] => [diseaseMapping, riskAnalysis, riskSurface];
+export const studyTypes = (): StudyType[] => [diseaseMapping, riskAnalysis, riskSurface, spatialFilter];
 
 export const studyType = (name: string): StudyType => studyTypes().find((each) => each.type === name) ?? diseaseMapping;

@@ -30,12 +30,13 @@ export function ResultGrid({ display, linking }: PanelProps) {
   const [onlySelected, setOnlySelected] = useState(false);
   const positionOf = (row: number) => studyArea.positions[row] as number;
   const isNumeric = (name: string) => fields[name]?.kind !== "label" || name === "band_id";
+  const mapped = display.field.name;
   const names = useMemo(
     () =>
-      [...new Set([...FIRST, ...table.names])].filter(
-        (name) => hasValues(table, name) && !HIDDEN.includes(name) && (name !== "band_id" || kind.banded),
-      ),
-    [table, kind],
+      [
+        ...new Set([...FIRST.slice(0, 3), ...(FIRST.includes(mapped) ? [] : [mapped]), ...FIRST, ...table.names]),
+      ].filter((name) => hasValues(table, name) && !HIDDEN.includes(name) && (name !== "band_id" || kind.banded)),
+    [table, kind, mapped],
   );
 
   const applied = useDeferredValue(filters);

@@ -9,9 +9,10 @@ from rif_server.studies.specification import StudyBase
 from rif_server.studies.types.disease_mapping import DiseaseMapping
 from rif_server.studies.types.risk_analysis import RiskAnalysis
 from rif_server.studies.types.risk_surface import RiskSurface
+from rif_server.studies.types.spatial_filter import SpatialFilter
 from rif_stats.errors import InputError
 
-_Any: TypeAlias = DiseaseMapping | RiskAnalysis | RiskSurface
+_Any: TypeAlias = DiseaseMapping | RiskAnalysis | RiskSurface | SpatialFilter
 Specification: TypeAlias = Annotated[_Any, Field(discriminator="type")]
 STUDY_TYPES: tuple[type[StudyBase], ...] = get_args(_Any)
 
