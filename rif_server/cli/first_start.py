@@ -60,7 +60,10 @@ def _demo_password(site: Running) -> str:
 
 
 def _load_examples(site: Running, session: Session, user: User, steps: Steps) -> list[int]:
-    """All in the caller's transaction, so that an interrupted start leaves nothing half done. Returns the first job."""
+    """All in the caller's transaction, so that an interrupted start leaves nothing half done.
+
+    Returns the jobs to wait for. The slower studies finish while the server is up.
+    """
     from rif_server.loading.loader import load
     from rif_server.studies.files import read_study
     from rif_server.studies.lifecycle import submit
@@ -73,4 +76,4 @@ def _load_examples(site: Running, session: Session, user: User, steps: Steps) ->
             load(Path(name) / "manifest.toml", session, dry_run=False, progress=steps)
         paths = sorted((Path(name) / "studies").glob("*.json5"))
         studies = [submit(session, actor_for(user), read_study(path)[0], site.settings) for path in paths]
-    return [studies[0].job_id]
+    return [study.job_id for study in studies[:2]]

@@ -38,12 +38,8 @@ class RiskSurface(StudyBase):
     """The range is the distance at which the correlation has fallen to about 0.14. `prior` is on the precision."""
 
     own_fields: ClassVar[tuple[FieldInfo, ...]] = (
-        *field("row", "row", "label", "Row", "The cell's row in the grid, from 0 in the north"),
-        *field("column", "column", "label", "Column", "The cell's column in the grid, from 0 in the west"),
         *field("x", "x", "label", "x", "Metres east, in the grid's coordinate system"),
         *field("y", "y", "label", "y", "Metres north, in the grid's coordinate system"),
-        *field("lon", "lon", "label", "Longitude", "Degrees east, in WGS 84"),
-        *field("lat", "lat", "label", "Latitude", "Degrees north, in WGS 84"),
         *field("crs", "crs", "label", "Coordinate system", "The grid's, as WKT"),
         *field("level", "level", "label", "Level", "The level of the geography"),
         *field("holder_id", "holder_id", "label", "Holder", "The code of the area at that level which holds this one"),

@@ -35,10 +35,6 @@ _FIELDS = (
         for name, short, kind, label, meaning in _STATISTICS
         for entry in field(prefix + name, prefix + short, kind, f"{adjective} {label}", f"{meaning}, {where}")
     ),
-    *field("lon", "lon", "label", "Longitude", "Of the centre, in WGS 84"),
-    *field("lat", "lat", "label", "Latitude", "Of the centre, in WGS 84"),
-    *field("column", "column", "label", "Column", "The cell's column, from 0 in the west"),
-    *field("row", "row", "label", "Row", "The cell's row, from 0 in the north"),
     *field("lattice_crs", "crs", "label", "Coordinate system", "The one in which the grid is regular"),
     *field("lattice_west", "west", "label", "West", "The grid's western edge, in that system"),
     *field("lattice_north", "north", "label", "North", "The grid's northern edge, in that system"),
