@@ -19,7 +19,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 
 @dataclass(frozen=True)
 class Effects:
-    """The posterior of z. `risk` is the mean of exp(z)."""
+    """The posterior of z. `risk` is the mean of exp(z), and `above_zero` is P(z > 0)."""
 
     mean: Floats
     sd: Floats
@@ -27,6 +27,7 @@ class Effects:
     median: Floats
     upper95: Floats
     risk: Floats
+    above_zero: Floats
 
 
 def summarise_effects(cumulants: Floats, weights: Floats) -> Effects:
@@ -34,9 +35,25 @@ def summarise_effects(cumulants: Floats, weights: Floats) -> Effects:
     weights = weights / weights.sum()
     mean = weights @ cumulants[:, 0]
     sd = np.sqrt(weights @ (cumulants[:, 1] + (cumulants[:, 0] - mean) ** 2))
-    out = np.empty((4, mean.size))
+    out = np.empty((5, mean.size))
     over_rows(_summarise, mean.size, cumulants, weights, mean, sd, out, cost=weights.size)
     return Effects(mean, sd, *out)
+
+
+@compiled
+def _mixture_at(at: float, shapes: Floats, weights: Floats) -> tuple[float, float]:
+    """The distribution function and the density. A shape is m, s and a."""
+    below, density = 0.0, 0.0
+    for point in range(weights.size):
+        scale, bend = shapes[point, 1], shapes[point, 2]
+        stretch = 1 + bend * (at - shapes[point, 0]) / scale
+        if stretch > 0:
+            score = math.log(stretch) / bend
+            below += weights[point] * math.erfc(-score / math.sqrt(2)) / 2
+            density += weights[point] * math.exp(-score * score / 2) / (scale * stretch)
+        elif bend < 0:
+            below += weights[point]
+    return below, density / math.sqrt(2 * math.pi)
 
 
 @compiled
@@ -64,22 +81,15 @@ def _summarise(
                     value = shapes[point, 0] + scale * math.expm1(bend * _NODES[node]) / bend
                     risk += weights[point] * _WEIGHTS[node] * math.exp(value) / math.sqrt(2 * math.pi)
         out[3, row] = risk
+        out[4, row] = min(max(1 - _mixture_at(0.0, shapes, weights)[0], 0.0), 1.0)
 
         for which in range(3):
             low, high, at = mean[row] - 7 * sd[row], mean[row] + 7 * sd[row], mean[row] + _SCORES[which] * sd[row]
             for _ in range(100):
-                gap, density = _PROBABILITIES[which], 0.0
-                for point in range(weights.size):
-                    scale, bend = shapes[point, 1], shapes[point, 2]
-                    stretch = 1 + bend * (at - shapes[point, 0]) / scale
-                    if stretch > 0:
-                        score = math.log(stretch) / bend
-                        gap -= weights[point] * math.erfc(-score / math.sqrt(2)) / 2
-                        density += weights[point] * math.exp(-score * score / 2) / (scale * stretch)
-                    elif bend < 0:
-                        gap -= weights[point]
+                below, density = _mixture_at(at, shapes, weights)
+                gap = _PROBABILITIES[which] - below
                 low, high = (at, high) if gap > 0 else (low, at)
-                at += gap * math.sqrt(2 * math.pi) / density
+                at += gap / density
                 if not low <= at <= high:
                     at = (low + high) / 2
                 elif abs(gap) < 1e-3:

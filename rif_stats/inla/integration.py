@@ -55,18 +55,40 @@ class _Slice(Generic[State]):
 
 
 def integrate(density: Density[State], axes: Sequence[Axis], rule: Rule) -> Integral[State]:
-    mode, covariance = find_mode(density, axes)
+    return integrate_from(*find_mode(density, axes), density, axes, rule)
+
+
+def integrate_from(
+    mode: Point[State], covariance: Floats, density: Density[State], axes: Sequence[Axis], rule: Rule
+) -> Integral[State]:
     root = np.linalg.cholesky(covariance)
     walker = _Walker(density, axes, rule, root / np.diag(root), mode)
     whole = walker.slice(0, mode.coordinates, np.diag(root), mode)
     assert whole is not None
     points, weights = zip(*_leaves(whole, 1.0), strict=True)
 
-    scores = np.linspace(-4.5, 4.5, min(round(_CLOUD_SIZE ** (1 / len(axes))), 901))
+    scores, cloud_weights = cloud_scores(len(axes))
     cloud = _cloud(whole, 0, ndtr(scores))
-    cloud_weights = np.exp(-sum(np.meshgrid(*[scores**2 / 2] * len(axes)))).ravel()
-    cloud_weights /= cloud_weights.sum()
     return Integral(list(points), np.array(weights), cloud.reshape(-1, len(axes)).T, cloud_weights, walker.complete)
+
+
+def cloud_scores(dimensions: int) -> tuple[Floats, Floats]:
+    """Normal scores for each coordinate of a cloud, and the weights of all their combinations."""
+    # With four coordinates, the usual size would leave too few scores to place a 95% limit.
+    scores = np.linspace(-4.5, 4.5, int(np.clip(round(_CLOUD_SIZE ** (1 / dimensions)), 21, 901)))
+    weights = np.exp(-sum(np.meshgrid(*[scores**2 / 2] * dimensions))).ravel()
+    return scores, weights / weights.sum()
+
+
+def walk_line(
+    density: Density[State], start: Point[State], axis: Axis, deviation: float, rule: Rule
+) -> tuple[Profile, bool]:
+    """The profile of a density of one coordinate, and whether the walk reached both its ends."""
+    walker = _Walker(density, [axis], rule, np.eye(1), start)
+    line = walker.slice(0, start.coordinates, np.array([deviation]), start)
+    assert line is not None
+    assert line.profile is not None
+    return line.profile, walker.complete
 
 
 @dataclass

@@ -17,12 +17,17 @@ from rif_stats.inla.sparse.solver import Solver
 
 @dataclass(frozen=True)
 class Block:
-    """One term's effects x: observation i gets `design[i] @ x`, and x's precision is a mix of the `structures`."""
+    """One term's effects x: observation i gets `design[i] @ x`, and x's precision is a mix of the `structures`.
+
+    Each row of `grouped` lists effects whose joint covariance is wanted, with those in the same row of the other
+    blocks. A block that has none then puts all its effects in every group.
+    """
 
     design: sparse.csr_array
     structures: tuple[sparse.csr_array, ...]
     constraints: sparse.csr_array | None = None
     anchors: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    grouped: Integers | None = None
 
 
 class System:
@@ -45,11 +50,16 @@ class System:
         self.design_transposed = self.design.T.tocsr()
         observation, products = _row_products(self.design)
 
+        self.groups = _groups(blocks, starts)
+        one, other = (self.groups[:, each] for each in np.tril_indices(self.groups.shape[1]))
+        pairs = np.maximum(one, other) * size + np.minimum(one, other)
+
         parts = [products, *structures, *constraints]
         keys, numbers = np.unique(
-            np.concatenate([row * size + column for row, column, _ in parts]), return_inverse=True
+            np.concatenate([*(row * size + column for row, column, _ in parts), pairs.ravel()]), return_inverse=True
         )
-        slots = np.split(numbers, np.cumsum([part[2].size for part in parts])[:-1])
+        *slots, paired = np.split(numbers, np.cumsum([part[2].size for part in parts]))
+        self._paired = paired.reshape(pairs.shape).astype(np.int32)
         self._rows, self._columns = keys // size, keys % size
         self._twice_off_diagonal = np.where(self._rows == self._columns, 1.0, 2.0)
         self._products = sparse.csr_array((products[2], (observation, slots[0])), (self.design.shape[0], keys.size))
@@ -82,6 +92,24 @@ class System:
         """E[xᵀ R x] for each structure R, under the covariance that `predictor_variances` last found."""
         moments = self._covariance + mean[self._rows] * mean[self._columns] * self._twice_off_diagonal
         return self._structures @ moments
+
+    def covariances(self) -> Floats:
+        """What `predictor_variances` last found, to be kept for `group_covariances`."""
+        return self._covariance / self._twice_off_diagonal
+
+    def group_covariances(self, covariances: Floats, groups: slice) -> Floats:
+        """A matrix for each of these rows of `groups`."""
+        places = np.arange(self.groups.shape[1])
+        later, earlier = np.maximum.outer(places, places), np.minimum.outer(places, places)
+        return covariances[self._paired[groups][:, later * (later + 1) // 2 + earlier]]
+
+
+def _groups(blocks: Sequence[Block], starts: Integers) -> Integers:
+    count = max((len(block.grouped) for block in blocks if block.grouped is not None), default=0)
+    if count == 0:
+        return np.empty((0, 0), np.int64)
+    own = (np.tile(np.arange(b.design.shape[1]), (count, 1)) if b.grouped is None else b.grouped for b in blocks)
+    return np.hstack([effects + start for effects, start in zip(own, starts, strict=False)])
 
 
 _Entries = tuple[Integers, Integers, Floats]

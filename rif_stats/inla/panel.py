@@ -1,0 +1,187 @@
+"""Fits O ~ Poisson(E·exp(η)) to a panel of areas × periods.
+
+An area's periods share their effects, so each period's marginal is skewed by the counts of the others. Their joint
+covariance is therefore kept. It also gives each area's trend, whatever the model.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rif_stats.arrays import Floats
+from rif_stats.inla.composite import integrate_by_design
+from rif_stats.inla.effects import Effects, summarise_effects
+from rif_stats.inla.fit import Effort, effort_for, extra_poisson_variance
+from rif_stats.inla.integration import integrate
+from rif_stats.inla.marginals import summarise_risks
+from rif_stats.inla.mode import Point
+from rif_stats.inla.posterior import Criteria, Estimate, Risks, estimate
+from rif_stats.inla.products import Lasting, PanelTerm, SharedFixed
+from rif_stats.inla.propagation import Conditional, Propagation
+from rif_stats.inla.terms import FixedEffects
+
+_NUMBERS_AT_A_TIME = 200_000
+
+
+@dataclass(frozen=True)
+class PanelEffort(Effort):
+    """With no `most_misplaced`, the lattice is used from the start. See `integrate_by_design`."""
+
+    most_misplaced: float | None
+
+
+def panel_effort(cells: int, coordinates: int) -> PanelEffort:
+    """The lattice grows as a power of the number of coordinates, so a panel gets the rule of a larger map."""
+    rule = effort_for(max(cells, 401) * (10 if coordinates > 3 else 1)).rule
+    return PanelEffort(rule, effort_for(cells).tolerance, 0.05 if cells <= 4000 and coordinates <= 3 else 0.2)
+
+
+@dataclass(frozen=True)
+class PanelPosterior:
+    """All but the `risks` are on the log scale.
+
+    `course` is what all areas share in each period; `level` is its mean and `trend` its least-squares slope on
+    time. `area_trends` are the same slopes of each area's own log risks, and `pattern` is each area's u + v.
+    """
+
+    risks: Risks
+    criteria: Criteria
+    course: Effects
+    level: Effects
+    trend: Effects
+    area_trends: Effects
+    pattern: Effects
+    hyperparameters: dict[str, Estimate]
+    converged: bool
+    integration_points: int
+
+
+@dataclass(frozen=True)
+class _State:
+    conditional: Conditional
+    effects: Floats
+    covariances: Floats
+
+
+@dataclass(frozen=True)
+class _Parts:
+    """At one point: the tilted densities' parameters, and the first three cumulants of the rest."""
+
+    tilted: Floats
+    shared: Floats
+    area_trends: Floats
+    pattern: Floats
+
+
+def fit_panel(
+    observed: Floats,
+    expected: Floats,
+    times: Floats,
+    terms: Sequence[PanelTerm],
+    threshold: float,
+    effort: PanelEffort | None = None,
+) -> PanelPosterior:
+    """The counts are areas × periods. A cell with E = 0 must have O = 0, and its risk is predicted."""
+    variance = extra_poisson_variance(observed.sum(axis=1), expected.sum(axis=1))
+    axes = [axis for term in terms for axis in term.axes(variance)]
+    effort = effort or panel_effort(observed.size, len(axes))
+    model = _Panel(observed, expected, times, terms, effort.tolerance)
+    if effort.most_misplaced is None or len(axes) < 3:
+        integral = integrate(model.density, axes, effort.rule)
+    else:
+        integral = integrate_by_design(model.density, axes, effort.rule, effort.most_misplaced)
+    weights, parts = integral.weights, [model.parts(point.state) for point in integral.points]
+
+    tilted = np.array([part.tilted for part in parts])
+    risks, criteria = summarise_risks(observed.ravel(), expected.ravel(), tilted, weights, threshold)
+    shared = np.split(np.array([part.shared for part in parts]), [times.size, times.size + 1], axis=2)
+    own = np.array([part.area_trends for part in parts]), np.array([part.pattern for part in parts])
+    course, level, trend, area_trends, pattern = (summarise_effects(each.copy(), weights) for each in (*shared, *own))
+    hyperparameters = {
+        name: estimate(values, integral.cloud_weights)
+        for term, coordinates in model.by_term(integral.cloud)
+        for name, values in term.hyperparameters(coordinates).items()
+    }
+    unsettled = float(weights @ [not point.state.conditional.settled for point in integral.points])
+    converged = integral.complete and unsettled < 1e-3
+    return PanelPosterior(
+        risks, criteria, course, level, trend, area_trends, pattern, hyperparameters, converged, len(parts)
+    )
+
+
+class _Panel(Propagation):
+    def __init__(
+        self, observed: Floats, expected: Floats, times: Floats, terms: Sequence[PanelTerm], tolerance: float
+    ) -> None:
+        intercept = FixedEffects((), np.empty((observed.size, 0)))
+        super().__init__(observed.ravel(), expected.ravel(), intercept, terms, tolerance)
+        self._shape, centred, ones = observed.shape, times - times.mean(), np.ones((times.size, 1))
+        self._slope = centred / (centred @ centred)
+        blocks = [(term, term.block) for term in terms if term.block is not None]
+        self._local = np.hstack([ones, *(term.local for term, _ in blocks)])
+        self._fixed = np.hstack([ones, *(term.local for term in terms if isinstance(term, SharedFixed))])
+        course = np.hstack([ones, *(term.local * (block.grouped is None) for term, block in blocks)])
+        pattern = np.hstack([0.0, *(term.local[0] * isinstance(term, Lasting) for term, _ in blocks)])
+        # Sums of an area's group of effects: the course, its level and its slope, and then the area's own u + v.
+        self._sums = np.vstack([course, course.mean(axis=0), self._slope @ course, pattern])
+
+    def density(self, coordinates: Floats, near: Point[_State] | None) -> Point[_State] | None:
+        start = near and Point(near.coordinates, near.log_density, near.gradient, near.state.conditional)
+        point = self.evaluate(coordinates, start)
+        if point is None:
+            return None
+        found, system = point.state, self._system
+        shift = found.mean / found.variance - found.cavity_mean / found.cavity_variance
+        state = _State(found, system.solve(system.design_transposed @ shift), system.covariances())
+        return Point(coordinates, point.log_density, point.gradient, state)
+
+    def parts(self, state: _State) -> _Parts:
+        """To first order, the third cumulant of any sum z is -Σⱼ wⱼ cov(z, ηⱼ)³, with w the sites' precisions."""
+        found, (areas, periods) = state.conditional, self._shape
+        weight, shift = found.site_precision.reshape(self._shape), found.site_shift.reshape(self._shape)
+        # η = kept·(s + noise·shift) + an independent error with variance noise·kept.
+        kept = 1 / (1 + found.noise * weight)
+        third = weight * kept**3
+        trends, pattern = np.empty((2, 3, areas))
+        shared, skew = np.zeros((3, periods + 2)), np.empty(self._shape)
+        step = max(_NUMBERS_AT_A_TIME // max(self._local.shape) ** 2, 1)
+        for rows in (slice(start, start + step) for start in range(0, areas, step)):
+            covariance = self._system.group_covariances(state.covariances, rows)
+            with_s = covariance @ self._local.T
+            between = self._local @ with_s
+            with_slope = np.einsum("atu,au->at", between, self._slope * kept[rows]) + self._slope * found.noise
+            trends[1, rows] = (with_slope * kept[rows]) @ self._slope
+            trends[2, rows] = -(with_slope**3 * third[rows]).sum(axis=1)
+
+            between[:, np.arange(periods), np.arange(periods)] = 0.0
+            skew[rows] = np.einsum("atu,au->at", between * between * between, third[rows])
+            with_sums = self._sums @ with_s
+            thirds = -np.einsum("aku,au->ak", with_sums * with_sums * with_sums, third[rows])
+            shared[2] += thirds[:, :-1].sum(axis=0)
+            pattern[1:, rows] = covariance @ self._sums[-1] @ self._sums[-1], thirds[:, -1]
+        means = state.effects[self._system.groups] @ self._sums.T
+        shared[:2] = means[0, :-1], np.diag(self._sums @ covariance[0] @ self._sums.T)[:-1]
+        pattern[0] = means[:, -1]
+        trends[0] = (kept * (found.mean.reshape(self._shape) + found.noise * shift)) @ self._slope
+
+        # Other areas skew a cell mainly through the fixed effects.
+        information = self._fixed.T @ ((weight * kept).sum(axis=0)[:, None] * self._fixed)
+        through_fixed = self._fixed @ np.linalg.pinv(information, hermitian=True) @ self._fixed.T
+        skew += (third.sum(axis=0) - third) @ through_fixed**3
+        return _Parts(self._tilted(found, skew.ravel()), shared, trends, pattern)
+
+    def _tilted(self, found: Conditional, skew: Floats) -> Floats:
+        """Each cavity times its likelihood, with as much of the cavity as gives it its skewness made Poisson again.
+
+        A weak Poisson term with mean c has the site -c(η - m)²/2 about the marginal's mean m. Undoing that is
+        exact where an area's periods move as one.
+        """
+        variance = found.cavity_variance + found.noise
+        cubed = (found.cavity_variance / (found.variance * variance)) ** 3
+        counts = np.clip(skew * cubed, 0, 0.999 / variance)
+        spread = 1 / (1 / variance + found.site_precision)
+        mean = spread * (found.cavity_mean / variance + found.site_shift)
+        rate = counts * np.exp(-np.maximum(mean + spread / 2, -100))
+        cases = self._observed + counts * (1 + found.cavity_mean - mean)
+        return np.array([cases, self._expected + rate, found.cavity_mean, 1 / variance - counts])

@@ -1,0 +1,121 @@
+"""Counts by area and period: checks a table of them, and groups years into periods."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rif_stats.areas import areas_from_table
+from rif_stats.arrays import Floats, Integers
+from rif_stats.errors import Findings, Problem, counted
+from rif_stats.io.area_codes import UNMATCHED, match_codes, repeated_rows
+from rif_stats.io.numbers import require_numbers
+from rif_stats.io.table import Column, Table
+
+PANEL_HEADERS = ("area_id", "year", "observed", "expected", "name", "last_year")
+MOST_CELLS = 5_000_000
+_FIRST_YEAR, _LAST_YEAR = 1800, 2200
+
+
+@dataclass(frozen=True, order=True)
+class Period:
+    """Both years are included."""
+
+    first: int
+    last: int
+
+    @property
+    def middle(self) -> float:
+        return (self.first + self.last) / 2
+
+    def __str__(self) -> str:
+        return str(self.first) if self.first == self.last else f"{self.first}-{self.last}"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The counts are areas × periods, with NaN in both where there are no data."""
+
+    codes: list[str]
+    periods: list[Period]
+    observed: Floats
+    expected: Floats
+    names: list[str] | None = None
+
+    def grouped(self, years: int) -> "Panel":
+        periods, number = group_periods(self.periods, years)
+        observed, expected = (sum_periods(part, number) for part in (self.observed, self.expected))
+        return replace(self, periods=periods, observed=observed, expected=expected)
+
+
+def single_years(years: Sequence[int]) -> list[Period]:
+    return [Period(year, year) for year in years]
+
+
+def group_periods(periods: Sequence[Period], years: int) -> tuple[list[Period], Integers]:
+    """Blocks of so many calendar years from the first, cut to the years that there are, and each period's block."""
+    blocks = [(period.first - periods[0].first) // years for period in periods]
+    _, starts, number = np.unique(blocks, return_index=True, return_inverse=True)
+    ends = [*starts[1:], len(periods)]
+    return [Period(periods[start].first, periods[end - 1].last) for start, end in zip(starts, ends, strict=True)], number
+
+
+def sum_periods(values: Floats, number: Integers) -> Floats:
+    """Adds up the columns of each block. A sum is undefined only where all its parts are."""
+    starts = np.flatnonzero(np.diff(number, prepend=-1))
+    known = np.logical_or.reduceat(np.isfinite(values), starts, axis=1)
+    return np.where(known, np.add.reduceat(np.nan_to_num(values), starts, axis=1), np.nan)
+
+
+def panel_from_table(table: Table, findings: Findings) -> tuple[Panel, Column]:
+    """Also gives the column of codes, with one row for each area. An area and year with no row has no data."""
+    for name in PANEL_HEADERS[:4]:
+        with findings.collecting():
+            table.require(name)
+    findings.raise_problems()
+    checked = areas_from_table(table, (), findings, one_row_each=False)
+    identifiers, years, ends = table.require("area_id"), table.require("year"), table.find("last_year")
+    first = _years(table, years, findings)
+    last = _years(table, ends, findings) if ends else first
+    findings.raise_problems()
+
+    _, rows, area = np.unique(identifiers.codes, return_index=True, return_inverse=True)
+    area, rows = np.argsort(np.argsort(rows))[area], np.sort(rows)
+    spans, period = np.unique(np.column_stack([first, last]), axis=0, return_inverse=True)
+    clashing = (spans[:, 1] < spans[:, 0]) | np.append(spans[1:, 0] <= spans[:-1, 1], False)
+    if clashing.any():
+        message = "{} starts a period that runs backwards or overlaps another"
+        findings.refuse(years.problem(clashing[period], message, "Correct it, or its last_year"))
+    if (repeated := repeated_rows(area * len(spans) + period)).any():
+        message = "{} has more than one row for the same year"
+        findings.refuse(identifiers.problem(repeated, message, "Add up the rows of each area and year"))
+    if rows.size * len(spans) > MOST_CELLS:
+        findings.refuse(Problem(f"areas × years come to {rows.size * len(spans):,}; the limit is {MOST_CELLS:,}", table.file))
+    each_once = identifiers.select(np.isin(np.arange(area.size), rows))
+    _refuse_two_spellings(each_once, findings)
+    findings.raise_problems()
+
+    counts = np.full((2, rows.size, len(spans)), np.nan)
+    counts[:, area, period] = checked.observed, checked.expected
+    if absent := counts[0].size - area.size:
+        findings.note(Problem(f"no row for {counted(absent, 'area-year')}; taken as unknown, not as zero", table.file))
+    labels = [checked.names[row] for row in rows] if checked.names else None
+    return Panel(each_once.texts(), [Period(*span) for span in spans.tolist()], counts[0], counts[1], labels), each_once
+
+
+def _years(table: Table, column: Column, findings: Findings) -> Integers:
+    values = require_numbers(table, column, findings, counts=True)
+    wrong = np.isfinite(values) & ((values != values.round()) | (values < _FIRST_YEAR) | (values > _LAST_YEAR))
+    if wrong.any():
+        findings.refuse(column.problem(wrong, "{} is not a calendar year", "Write it in full, such as 1998"))
+    return np.nan_to_num(values).astype(np.int64)
+
+
+def _refuse_two_spellings(codes: Column, findings: Findings) -> None:
+    """`01001` in some years and `1001` in others would otherwise be two areas, each with years missing."""
+    padded = codes.matching(r"0\d+")[codes.codes]
+    if padded.any() and not padded.all():
+        twins = match_codes(codes.select(padded), codes.select(~padded).texts(), Findings(), "") != UNMATCHED
+        if twins.any():
+            message = "{} also occurs without its leading zeros"
+            findings.refuse(codes.select(padded).problem(twins, message, "Write each code in one way"))
