@@ -57,7 +57,9 @@ def group_periods(periods: Sequence[Period], years: int) -> tuple[list[Period], 
     blocks = [(period.first - periods[0].first) // years for period in periods]
     _, starts, number = np.unique(blocks, return_index=True, return_inverse=True)
     ends = [*starts[1:], len(periods)]
-    return [Period(periods[start].first, periods[end - 1].last) for start, end in zip(starts, ends, strict=True)], number
+    return [
+        Period(periods[start].first, periods[end - 1].last) for start, end in zip(starts, ends, strict=True)
+    ], number
 
 
 def sum_periods(values: Floats, number: Integers) -> Floats:
@@ -90,7 +92,9 @@ def panel_from_table(table: Table, findings: Findings) -> tuple[Panel, Column]:
         message = "{} has more than one row for the same year"
         findings.refuse(identifiers.problem(repeated, message, "Add up the rows of each area and year"))
     if rows.size * len(spans) > MOST_CELLS:
-        findings.refuse(Problem(f"areas × years come to {rows.size * len(spans):,}; the limit is {MOST_CELLS:,}", table.file))
+        findings.refuse(
+            Problem(f"areas × years come to {rows.size * len(spans):,}; the limit is {MOST_CELLS:,}", table.file)
+        )
     each_once = identifiers.select(np.isin(np.arange(area.size), rows))
     _refuse_two_spellings(each_once, findings)
     findings.raise_problems()

@@ -178,6 +178,7 @@ def _fit_warnings(
     pearson = float(np.sum((observed.ravel()[known] - fitted) ** 2 / fitted))
     if pearson > max(_POOR_FIT * fitted.size, fitted.size + 4 * np.sqrt(np.sum(2 + 1 / fitted))):
         warnings.append(
-            "The counts vary much more than the model allows, so its intervals are too narrow. Try an interaction model."
+            "The counts vary much more than the model allows, so its intervals are too narrow. "
+            "Try an interaction model."
         )
     return warnings

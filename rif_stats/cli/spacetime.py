@@ -22,7 +22,9 @@ def command(
     counts: Annotated[Path, typer.Argument(help="A table with area_id, year, observed and expected.")],
     adjacency: options.Adjacency = None,
     boundaries: options.Boundaries = None,
-    model: Annotated[SpaceTimeName, typer.Option(case_sensitive=False, help="The model of the risks.")] = "bernardinelli",
+    model: Annotated[
+        SpaceTimeName, typer.Option(case_sensitive=False, help="The model of the risks.")
+    ] = "bernardinelli",
     slopes: Annotated[Slopes, typer.Option(case_sensitive=False, help="The prior of the areas' own trends.")] = "icar",
     interaction: Annotated[Interaction, typer.Option(case_sensitive=False, help="Knorr-Held's type.")] = "I",
     period_years: Annotated[int, typer.Option(min=1, max=100, help="Group the years into periods this long.")] = 1,

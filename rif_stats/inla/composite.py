@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rif_stats.arrays import Floats
+from rif_stats.errors import ModelError
 from rif_stats.inla.integration import Integral, Rule, cloud_scores, integrate_from, walk_line
 from rif_stats.inla.mode import Axis, Density, Point, State, find_mode
 from rif_stats.inla.profile import Profile
@@ -52,9 +53,12 @@ class _Path:
 
 
 def integrate_by_design(
-    density: Density[State], axes: Sequence[Axis], lattice: Rule, most_misplaced: float
+    density: Density[State], axes: Sequence[Axis], lattice: Rule | None, most_misplaced: float
 ) -> Integral[State]:
-    """`most_misplaced` is the share of the weight that the correction may move before `lattice` takes over."""
+    """`most_misplaced` is the share of the weight that the correction may move before `lattice` takes over.
+
+    With no lattice to turn to, the integral is then marked as incomplete.
+    """
     mode, covariance = find_mode(density, axes)
     limits = np.array([[axis.lowest, axis.highest] for axis in axes]).T
     paths = [_walk(density, mode, np.linalg.cholesky(covariance), axes, number) for number in range(len(axes))]
@@ -72,18 +76,21 @@ def integrate_by_design(
         ratios -= sum(path.log_density(own) for path, own in zip(paths, steps, strict=True))
         weights = shares * np.exp(ratios - ratios.max())
         weights /= weights.sum()
-        if np.abs(weights - shares).sum() / 2 <= most_misplaced:
+        suits = bool(np.abs(weights - shares).sum() / 2 <= most_misplaced)
+        if suits or lattice is None:
             grid, cloud_weights = cloud_scores(len(axes))
             cloud = placed(np.stack(np.meshgrid(*[grid] * len(axes)), axis=-1).reshape(-1, len(axes)))[1]
             # The paths know nothing of what the correction found, which is mostly a shift.
             cloud = np.clip(cloud + (weights - shares) @ coordinates, *limits)
-            return Integral(points, weights, cloud.T, cloud_weights, all(path.complete for path in paths))
+            return Integral(points, weights, cloud.T, cloud_weights, suits and all(path.complete for path in paths))
+    if lattice is None:
+        raise ModelError("the model cannot be computed for these counts; check them for extreme values")
     del points
     return integrate_from(mode, covariance, density, axes, lattice)
 
 
 def _walk(density: Density[State], mode: Point[State], root: Floats, axes: Sequence[Axis], number: int) -> _Path:
-    """One Newton step at each node, with the curvature at the mode, stands in for maximising over the later coordinates."""
+    """One Newton step at each node, with the mode's curvature, stands in for maximising over later coordinates."""
     direction, later = root[:, number] / root[number, number], root[:, number + 1 :]
     unit, offsets = np.eye(len(axes))[number], dict[float, Floats]()
     limits = np.array([[axis.lowest, axis.highest] for axis in axes]).T
@@ -101,7 +108,7 @@ def _walk(density: Density[State], mode: Point[State], root: Floats, axes: Seque
         slope = (offsets[others[0]] - offsets[first]) / (others[0] - first) if others else direction - unit
         coordinates = mode.coordinates + step * unit + offsets[first] + (step - first) * slope
         point = density(np.clip(coordinates, *limits), near.state if near else mode)
-        return point and on_path(step, point)
+        return on_path(step, point) if point else None
 
     axis, origin = axes[number], mode.coordinates[number]
     line = Axis(0.0, axis.lowest - origin, axis.highest - origin, axis.ends_with_prior)

@@ -156,9 +156,9 @@ class _Walker(Generic[State]):
         limits, stride = self.axes[axis], step * self.directions[:, axis]
         for _ in range(_MOST_NODES):
             last = row[-1]
-            rise, bend, move = last.gradient @ stride, (step / deviation) ** 2, stride
+            rise, bend, move = float(last.gradient @ stride), (step / deviation) ** 2, stride
             if len(row) > 1:
-                bend, move = max(row[-2].gradient @ stride - rise, 0.0), last.centre - row[-2].centre
+                bend, move = max(float(row[-2].gradient @ stride) - rise, 0.0), last.centre - row[-2].centre
             if self._negligible(last.peak + rise - bend / 2) and rise < bend:
                 return
             target = last.centre + move

@@ -12,8 +12,8 @@ import numpy as np
 from rif_stats.arrays import Floats
 from rif_stats.inla.composite import integrate_by_design
 from rif_stats.inla.effects import Effects, summarise_effects
-from rif_stats.inla.fit import Effort, effort_for, extra_poisson_variance
-from rif_stats.inla.integration import integrate
+from rif_stats.inla.fit import effort_for, extra_poisson_variance
+from rif_stats.inla.integration import Rule, integrate
 from rif_stats.inla.marginals import summarise_risks
 from rif_stats.inla.mode import Point
 from rif_stats.inla.posterior import Criteria, Estimate, Risks, estimate
@@ -21,20 +21,30 @@ from rif_stats.inla.products import Lasting, PanelTerm, SharedFixed
 from rif_stats.inla.propagation import Conditional, Propagation
 from rif_stats.inla.terms import FixedEffects
 
+_FEW_CELLS = 400
 _NUMBERS_AT_A_TIME = 200_000
 
 
 @dataclass(frozen=True)
-class PanelEffort(Effort):
-    """With no `most_misplaced`, the lattice is used from the start. See `integrate_by_design`."""
+class PanelEffort:
+    """With no `most_misplaced` the lattice is used from the start. See `integrate_by_design`."""
 
+    lattice: Rule | None
+    tolerance: float
     most_misplaced: float | None
 
 
 def panel_effort(cells: int, coordinates: int) -> PanelEffort:
-    """The lattice grows as a power of the number of coordinates, so a panel gets the rule of a larger map."""
-    rule = effort_for(max(cells, 401) * (10 if coordinates > 3 else 1)).rule
-    return PanelEffort(rule, effort_for(cells).tolerance, 0.05 if cells <= 4000 and coordinates <= 3 else 0.2)
+    """The lattice grows as a power of the number of coordinates, so with four, only small panels can afford it."""
+    tolerance, small = effort_for(cells).tolerance, cells <= _FEW_CELLS
+    if coordinates <= 3:
+        lattice = effort_for(max(cells, _FEW_CELLS + 1)).rule
+        return PanelEffort(lattice, tolerance, None if small or coordinates < 3 else 0.08)
+    if small:
+        return PanelEffort(Rule(spacing=1.2, widest=2.5, drop=7.0), tolerance, None)
+    if cells <= 10_000:
+        return PanelEffort(Rule(spacing=1.8, widest=3.0, drop=7.0), tolerance, 0.2)
+    return PanelEffort(None, tolerance, 0.35)
 
 
 @dataclass(frozen=True)
@@ -66,9 +76,8 @@ class _State:
 
 @dataclass(frozen=True)
 class _Parts:
-    """At one point: the tilted densities' parameters, and the first three cumulants of the rest."""
+    """The first three cumulants of each, at one point."""
 
-    tilted: Floats
     shared: Floats
     area_trends: Floats
     pattern: Floats
@@ -87,13 +96,15 @@ def fit_panel(
     axes = [axis for term in terms for axis in term.axes(variance)]
     effort = effort or panel_effort(observed.size, len(axes))
     model = _Panel(observed, expected, times, terms, effort.tolerance)
-    if effort.most_misplaced is None or len(axes) < 3:
-        integral = integrate(model.density, axes, effort.rule)
+    if effort.most_misplaced is None:
+        assert effort.lattice is not None
+        integral = integrate(model.density, axes, effort.lattice)
     else:
-        integral = integrate_by_design(model.density, axes, effort.rule, effort.most_misplaced)
-    weights, parts = integral.weights, [model.parts(point.state) for point in integral.points]
+        integral = integrate_by_design(model.density, axes, effort.lattice, effort.most_misplaced)
+    weights = integral.weights
+    tilted = np.empty((weights.size, 4, observed.size))
+    parts = [model.parts(point.state, own) for point, own in zip(integral.points, tilted, strict=True)]
 
-    tilted = np.array([part.tilted for part in parts])
     risks, criteria = summarise_risks(observed.ravel(), expected.ravel(), tilted, weights, threshold)
     shared = np.split(np.array([part.shared for part in parts]), [times.size, times.size + 1], axis=2)
     own = np.array([part.area_trends for part in parts]), np.array([part.pattern for part in parts])
@@ -127,7 +138,7 @@ class _Panel(Propagation):
         self._sums = np.vstack([course, course.mean(axis=0), self._slope @ course, pattern])
 
     def density(self, coordinates: Floats, near: Point[_State] | None) -> Point[_State] | None:
-        start = near and Point(near.coordinates, near.log_density, near.gradient, near.state.conditional)
+        start = Point(near.coordinates, near.log_density, near.gradient, near.state.conditional) if near else None
         point = self.evaluate(coordinates, start)
         if point is None:
             return None
@@ -136,8 +147,11 @@ class _Panel(Propagation):
         state = _State(found, system.solve(system.design_transposed @ shift), system.covariances())
         return Point(coordinates, point.log_density, point.gradient, state)
 
-    def parts(self, state: _State) -> _Parts:
-        """To first order, the third cumulant of any sum z is -Σⱼ wⱼ cov(z, ηⱼ)³, with w the sites' precisions."""
+    def parts(self, state: _State, tilted: Floats) -> _Parts:
+        """Also writes the parameters of the cells' tilted densities into `tilted`.
+
+        To first order, the third cumulant of any sum z is -Σⱼ wⱼ cov(z, ηⱼ)³, with w the sites' precisions.
+        """
         found, (areas, periods) = state.conditional, self._shape
         weight, shift = found.site_precision.reshape(self._shape), found.site_shift.reshape(self._shape)
         # η = kept·(s + noise·shift) + an independent error with variance noise·kept.
@@ -169,7 +183,8 @@ class _Panel(Propagation):
         information = self._fixed.T @ ((weight * kept).sum(axis=0)[:, None] * self._fixed)
         through_fixed = self._fixed @ np.linalg.pinv(information, hermitian=True) @ self._fixed.T
         skew += (third.sum(axis=0) - third) @ through_fixed**3
-        return _Parts(self._tilted(found, skew.ravel()), shared, trends, pattern)
+        tilted[:] = self._tilted(found, skew.ravel())
+        return _Parts(shared, trends, pattern)
 
     def _tilted(self, found: Conditional, skew: Floats) -> Floats:
         """Each cavity times its likelihood, with as much of the cavity as gives it its skewness made Poisson again.

@@ -72,7 +72,7 @@ class System:
         anchors = [block.anchors + start for block, start in reversed(placed)]
         last = np.concatenate([np.arange(effects, size), *anchors])
         self._solver = Solver(self._rows, self._columns, last, np.arange(size) >= effects)
-        self._covariance = np.empty(0)
+        self._covariance: Floats = np.empty(0)
 
     def factorise(self, weights: Floats, site_precision: Floats) -> float:
         """Takes a weight for each structure and the diagonal W. Returns log |det|, up to a constant."""
@@ -91,7 +91,8 @@ class System:
     def expected_squares(self, mean: Floats) -> Floats:
         """E[xᵀ R x] for each structure R, under the covariance that `predictor_variances` last found."""
         moments = self._covariance + mean[self._rows] * mean[self._columns] * self._twice_off_diagonal
-        return self._structures @ moments
+        squares: Floats = self._structures @ moments
+        return squares
 
     def covariances(self) -> Floats:
         """What `predictor_variances` last found, to be kept for `group_covariances`."""

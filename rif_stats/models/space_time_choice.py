@@ -91,7 +91,7 @@ class SpaceTimeModel:
         tied = 2 + (periods if self.interaction in ("III", "IV") else 0)
         group, cells = 3 + own + shared, areas * periods
         factor = 2.5 * areas * math.log2(areas + 1) * tied**2
-        megabytes = 300 + (3500 * cells + 60 * areas * group**2 + 24 * factor) / 2**20
+        megabytes = 300 + (7000 * cells + 60 * areas * group**2 + 24 * factor) / 2**20
         return megabytes, 0.3 + 1.5e-4 * cells + 3e-6 * areas * group**2 + 3e-7 * areas**1.5 * tied**3
 
     def require_fits(self, areas: int, periods: int, megabytes: float, seconds: float) -> None:

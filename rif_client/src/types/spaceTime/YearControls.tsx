@@ -1,0 +1,57 @@
+import { LayoutGrid, Pause, Play } from "lucide-react";
+import { useEffect, useMemo, useState } from "react";
+import type { Display } from "../../results/display";
+import { IconButton } from "../../ui/controls";
+import { isLasting, periodsOf } from "./periods";
+import { SmallMaps } from "./SmallMaps";
+
+const MILLISECONDS_A_PERIOD = 800;
+
+export function YearControls({ display }: { display: Display }) {
+  const { everyPeriod, study, choose } = display;
+  const periods = useMemo(() => periodsOf(everyPeriod), [everyPeriod]);
+  const [playing, setPlaying] = useState(false);
+  const [open, setOpen] = useState(false);
+  const number = periods.findIndex((each) => each.year === display.year);
+  const lasting = isLasting(display.field.name);
+  const show = (next: number) => choose({ study: study.id, year: periods[next]?.year ?? null }, "replace");
+
+  const next = playing && !lasting ? periods[number + 1]?.year : undefined;
+  useEffect(() => {
+    if (!playing) return;
+    const step = () => (next === undefined ? setPlaying(false) : choose({ study: study.id, year: next }, "replace"));
+    const timer = setTimeout(step, MILLISECONDS_A_PERIOD);
+    return () => clearTimeout(timer);
+  }, [playing, next, choose, study.id]);
+
+  function toggle() {
+    if (!playing && number === periods.length - 1) show(0);
+    setPlaying(!playing);
+  }
+  return (
+    <div className="years">
+      <IconButton
+        label={playing ? "Pause" : "Play"}
+        icon={playing ? Pause : Play}
+        disabled={lasting}
+        onClick={toggle}
+      />
+      <input
+        type="range"
+        aria-label="Year"
+        aria-valuetext={periods[number]?.label}
+        min={0}
+        max={periods.length - 1}
+        value={number}
+        disabled={lasting}
+        onChange={(event) => {
+          setPlaying(false);
+          show(event.target.valueAsNumber);
+        }}
+      />
+      <strong>{lasting ? "All years" : periods[number]?.label}</strong>
+      <IconButton label="Every period" icon={LayoutGrid} disabled={lasting} onClick={() => setOpen(true)} />
+      {open && <SmallMaps display={display} periods={periods} onPick={show} onClose={() => setOpen(false)} />}
+    </div>
+  );
+}

@@ -1,0 +1,76 @@
+"""Space-time studies: each model is fitted to males, to females and to both."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from rif_server.studies.results import RESULTS
+from rif_server.studies.specification import model_labels
+from rif_server.studies.summary import Fit, ModelInfo, Secrecy, TableInfo
+from rif_server.studies.types.space_time import SpaceTime
+from rif_stats.errors import ModelError
+from rif_stats.inla.priors import Prior
+from rif_stats.models.space_time_choice import SpaceTimeModel
+from rif_stats.periods import Panel, group_periods, single_years, sum_periods
+from rif_stats.sensitivity import Sensitivity
+from rif_stats.trends import SpaceTimeFit, fit_periods, refit_periods, unsmoothed
+from rif_worker.analyses.inputs import Analysis, Inputs
+
+TRENDS, PERIODS, OVERALL = "trends", "periods", "overall_trend"
+_TABLES: list[tuple[str, Secrecy, tuple[str, ...], Callable[[SpaceTimeFit], pd.DataFrame]]] = [
+    (RESULTS, "counts", ("area_id", "year"), lambda fit: fit.table),
+    (TRENDS, "smoothed", (), lambda fit: fit.trends),
+    (PERIODS, "counts", ("year",), lambda fit: fit.course),
+    (OVERALL, "smoothed", (), lambda fit: fit.overall),
+]
+
+
+def analyse(inputs: Inputs[SpaceTime]) -> Analysis:
+    study, counts, areas = inputs.study, inputs.counts, inputs.areas
+    periods, number = group_periods(single_years(counts.investigation.years), study.period_years)
+    panels, people = {}, {}
+    for sex in counts.investigation.genders:
+        observed, expected, people[sex] = (sum_periods(part.T, number) for part in counts.by_year(sex))
+        panels[sex] = Panel(areas["area_id"].tolist(), periods, observed, expected, areas["name"].tolist())
+    calls = [
+        partial(_fit, panel, inputs.graph, entry.model(study.threshold), entry.other_priors())
+        for entry in study.models
+        for panel in panels.values()
+    ]
+    fitted, analysis, said = iter(inputs.side_by_side("Fitting the models", calls)), Analysis(), []
+    band, labels = np.arange(1, len(areas) + 1), model_labels([entry.name for entry in study.models])
+    titles = [entry.model().title for entry in study.models]
+    for label, title in zip(labels, titles, strict=True):
+        fits = {}
+        for sex in panels:
+            fit, sensitivity = next(fitted)
+            table = fit.table.assign(band_id=band.repeat(len(periods)), person_years=people[sex].ravel())
+            fits[sex] = replace(fit, table=table, course=fit.course.assign(person_years=np.nansum(people[sex], axis=0)))
+            analysis.fits.append(Fit(model=label, genders=sex, summary=fit.summary, sensitivity=tuple(sensitivity)))
+            said.append((label, sex, fit.summary.warnings))
+        shown = title if titles.count(title) == 1 else f"{title}: {label}"
+        analysis.models.append(ModelInfo(label=label, title=shown, smoothed=True))
+        for name, secrecy, keys, part in _TABLES:
+            table = pd.concat(
+                [part(fit).assign(genders=sex, model=label) for sex, fit in fits.items()], ignore_index=True
+            )
+            analysis.tables.append((TableInfo(name=name, model=label, secrecy=secrecy, keys=keys), table))
+    analysis.warn_of_fits(said)
+    return analysis
+
+
+def _fit(
+    panel: Panel, graph: sparse.csr_array, model: SpaceTimeModel, priors: tuple[Prior, ...]
+) -> tuple[SpaceTimeFit, list[Sensitivity]]:
+    """Where the model cannot be fitted, the unsmoothed risks still stand, with a warning."""
+    try:
+        fit = fit_periods(panel, graph, model)
+        return fit, refit_periods(panel, graph, model, fit, priors)
+    except ModelError as error:
+        plain = unsmoothed(panel, model)
+        warnings = (*plain.summary.warnings, f"Nothing was smoothed: {error}.")
+        return replace(plain, summary=replace(plain.summary, warnings=warnings)), []
