@@ -1,6 +1,8 @@
 """A space-time study's figures: a small map for each period, and series against the overall course."""
 
+import io
 import math
+import textwrap
 
 import numpy as np
 import pandas as pd
@@ -62,6 +64,13 @@ def area_charts(times: list[float], course: pd.DataFrame, areas: list[pd.DataFra
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False, fontsize=8)
     return figure
+
+
+def with_caption(figure: Figure, caption: str) -> bytes:
+    """As a PNG that can stand apart from the report."""
+    figure.text(0.01, 1.01, textwrap.fill(caption, 118), size=8, color=_EDGE, va="bottom", parse_math=False)
+    figure.savefig(file := io.BytesIO(), format="png", dpi=200, bbox_inches="tight")
+    return file.getvalue()
 
 
 def _series(axes: Axes, times: list[float], rows: pd.DataFrame, colour: str, line: str, dots: str) -> None:

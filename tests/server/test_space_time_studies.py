@@ -19,7 +19,7 @@ from tests.support.site import sahsuland_study
 HEALTH = "NUM_SAHSULAND_CANCER"
 
 
-def study(level=2, sex="males", codes=("Lung cancer",), **changes):
+def study(level=2, sex="males", copies=1, **changes):
     return sahsuland_study(
         **{
             "type": "space_time",
@@ -27,7 +27,7 @@ def study(level=2, sex="males", codes=("Lung cancer",), **changes):
             "models": [{"name": "linear"}],
             **changes,
         },
-        investigations=[{"health": HEALTH, "codes": list(codes), "sex": sex}],
+        investigations=[{"health": HEALTH, "codes": ["Lung cancer"], "sex": sex}] * copies,
     )
 
 
@@ -96,6 +96,7 @@ def test_grouped_years_with_yearly_rates_can_be_repeated_from_the_zip(analyst, t
         (
             {
                 "level": 4,
+                "copies": 10,
                 "sex": "both",
                 "models": [{"name": "interaction", "interaction": "IV", "sensitivity": True}] * 8,
             },
@@ -118,7 +119,7 @@ def set_policy(session):
 
 
 def test_a_bound_user_gets_no_small_count_back(analyst, set_policy):
-    number = analyst.run(study(level=3, period_years=4, models=[{"name": "yearly"}]))
+    number = analyst.run(study(level=3, sex="females", models=[{"name": "yearly"}]))
     whole = analyst.table(number)
     set_policy(below=5)
     shown, small = analyst.table(number), whole["observed"].between(1, 4)
@@ -137,6 +138,6 @@ def test_a_bound_user_gets_no_small_count_back(analyst, set_policy):
 
     # With a level for each period, expected × smoothed adds up to the period's cases.
     set_policy(below=1000, show_smoothed=True)
-    rare = analyst.run(study(codes=["Lung cancer"], period_years=1, models=[{"name": "yearly"}], sex="females"))
+    rare = analyst.run(study(models=[{"name": "yearly"}], sex="females"))
     for name in ("results", "periods"):
         assert analyst.table(rare, name)[["observed", "expected", "smoothed_smr"]].isna().all(axis=None)

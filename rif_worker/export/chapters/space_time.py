@@ -26,6 +26,7 @@ from rif_worker.export.charts import as_png
 TREND_CLASSES = Classes((-8, -4, -2, -1, -0.5, 0.5, 1, 2, 4, 8), RISK_CLASSES.colours)
 _TREND_COLUMNS = ["trend_percent", "trend_lower95", "trend_upper95", "rising_probability"]
 _LISTED_AREAS, _CHARTED_AREAS = 10, 6
+_COURSE = "The overall trend. The typical area counts large and small areas alike, so it can differ from the totals"
 _PREDICTORS = {
     "linear": "a linear trend shared by all areas",
     "yearly": "a level for each period",
@@ -82,16 +83,15 @@ class Chapter(BaseChapter):
         """The title names the period that the values are of."""
         periods = self._periods(choice.investigation)
         lasting = choice.field in self._table(TRENDS, choice.investigation, choice.model, choice.genders)
-        whole = Period(periods[0].first, periods[-1].last)
-        shown = whole if lasting or not choice.year else max(each for each in periods if each.first <= choice.year)
-        return replace(content, title=f"{self.bundle.study.name}, {shown}")
+        shown = "" if lasting or not choice.year else f", {max(p for p in periods if p.first <= choice.year)}"
+        return replace(content, title=self.bundle.study.name + shown)
 
     @cached_property
-    def _figures(self) -> dict[int, dict[str, tuple[str, bytes]]]:
-        """For each investigation, by file name."""
+    def _figures(self) -> dict[int, dict[str, tuple[str, bytes, bytes]]]:
+        """For each investigation, by file name: the caption, and the picture without it and with it."""
         return {each.inv_id: self._draw(each) for each in self.bundle.results.summary.investigations}
 
-    def _draw(self, investigation: InvestigationSummary) -> dict[str, tuple[str, bytes]]:
+    def _draw(self, investigation: InvestigationSummary) -> dict[str, tuple[str, bytes, bytes]]:
         model, sex, bundle = investigation.models[0], investigation.genders[-1], self.bundle
         results, course, trends = (
             self._table(name, investigation, model.label, sex) for name in (RESULTS, PERIODS, TRENDS)
@@ -105,7 +105,7 @@ class Chapter(BaseChapter):
         )
         figures = {
             "periods": ("Smoothed risk in each period", period_figures.small_maps(shapes, risks, [*map(str, periods)])),
-            "course": ("The overall trend", period_figures.course_chart(times, course)),
+            "course": (_COURSE, period_figures.course_chart(times, course)),
         }
         steepest = trends.dropna(subset="trend_percent").nlargest(_CHARTED_AREAS, "trend_percent")["area_id"]
         if self._models[0].trends_differ and len(steepest):
@@ -113,9 +113,10 @@ class Chapter(BaseChapter):
             figures["areas"] = "The areas with the highest trends", period_figures.area_charts(times, course, areas)
         about = f"{investigation.caption.line(SEX_NAMES[sex])} Model: {model.title}."
         stem = f"inv{investigation.inv_id}_{model.label}_{SEX_IN_FILE_NAMES[sex]}"
+        captioned = {name: (f"{title}. {about}", figure) for name, (title, figure) in figures.items()}
         return {
-            f"figures/{name}_{stem}.png": (f"{title}. {about}", as_png(figure))
-            for name, (title, figure) in figures.items()
+            f"figures/{name}_{stem}.png": (caption, as_png(figure), period_figures.with_caption(figure, caption))
+            for name, (caption, figure) in captioned.items()
         }
 
     def section(self, investigation: InvestigationSummary) -> Section:
@@ -123,7 +124,7 @@ class Chapter(BaseChapter):
         trends, course, overall = (
             self._table(name, investigation, model.label, sex) for name in (TRENDS, PERIODS, OVERALL)
         )
-        section = Section(figures=list(self._figures[investigation.inv_id].values()))
+        section = Section(figures=[each[:2] for each in self._figures[investigation.inv_id].values()])
         by_year = self.bundle.plan.investigations[investigation.inv_id - 1].by_year
         if overall["trend_percent"].notna().all():
             relative = ", relative to the comparison area's own trend" if by_year else ""
@@ -178,7 +179,7 @@ class Chapter(BaseChapter):
         bundle, commands = self.bundle, []
         other_tools.write_graphs(archive, bundle)
         for figures in self._figures.values():
-            for name, (_, image) in figures.items():
+            for name, (_, _, image) in figures.items():
                 archive.add(name, image)
         if bundle.results.bound:
             return
