@@ -21,7 +21,7 @@ from rif_stats.inla.products import Lasting, PanelTerm, SharedFixed
 from rif_stats.inla.propagation import Conditional, Propagation
 from rif_stats.inla.terms import FixedEffects
 
-_FEW_CELLS = 400
+_FEW_CELLS, _MANY_CELLS = 400, 10_000
 _NUMBERS_AT_A_TIME = 200_000
 
 
@@ -39,10 +39,12 @@ def panel_effort(cells: int, coordinates: int) -> PanelEffort:
     tolerance, small = effort_for(cells).tolerance, cells <= _FEW_CELLS
     if coordinates <= 3:
         lattice = effort_for(max(cells, _FEW_CELLS + 1)).rule
-        return PanelEffort(lattice, tolerance, None if small or coordinates < 3 else 0.08)
+        # A large panel's lattice is coarse enough to cost no more than the design.
+        by_design = coordinates == 3 and not small and lattice != effort_for(_MANY_CELLS).rule
+        return PanelEffort(lattice, tolerance, 0.08 if by_design else None)
     if small:
         return PanelEffort(Rule(spacing=1.2, widest=2.5, drop=7.0), tolerance, None)
-    if cells <= 10_000:
+    if cells <= _MANY_CELLS:
         return PanelEffort(Rule(spacing=1.8, widest=3.0, drop=7.0), tolerance, 0.2)
     return PanelEffort(None, tolerance, 0.35)
 

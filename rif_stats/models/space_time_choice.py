@@ -92,7 +92,9 @@ class SpaceTimeModel:
         group, cells = 3 + own + shared, areas * periods
         factor = 2.5 * areas * math.log2(areas + 1) * tied**2
         megabytes = 300 + (7000 * cells + 60 * areas * group**2 + 24 * factor) / 2**20
-        return megabytes, 0.3 + 1.5e-4 * cells + 3e-6 * areas * group**2 + 3e-7 * areas**1.5 * tied**3
+        seconds = 0.3 + 1.5e-4 * cells + 3e-6 * areas * group**2 + 3e-7 * areas**1.5 * tied**3
+        # A fourth hyperparameter needs more points.
+        return megabytes, seconds * (3 if self.name == "interaction" else 1)
 
     def require_fits(self, areas: int, periods: int, megabytes: float, seconds: float) -> None:
         """Refuses a size beyond these allowances, and says what would fit."""

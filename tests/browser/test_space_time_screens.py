@@ -22,7 +22,7 @@ def test_years_trends_and_two_years_side_by_side(page, site, analyst):
     assert colours_on(drawn_map(page, "Map of the results")) != last
 
     choose(page, "Field", "Trend, % a year")
-    expect(page.get_by_label("Year", exact=True).first).to_be_disabled()
+    expect(page.get_by_text("Map: all years. Table: 1989-1990")).to_be_visible()
     expect(caption).not_to_contain_text("(of ")
     area = analyst.table(number, "trends").iloc[0]
     page.get_by_role("grid").get_by_role("row").nth(1).click()

@@ -19,7 +19,7 @@ from tests.support.site import sahsuland_study
 HEALTH = "NUM_SAHSULAND_CANCER"
 
 
-def study(level=2, sex="males", copies=1, **changes):
+def study(level=2, sex="males", copies=1, codes=("Lung cancer",), **changes):
     return sahsuland_study(
         **{
             "type": "space_time",
@@ -27,7 +27,7 @@ def study(level=2, sex="males", copies=1, **changes):
             "models": [{"name": "linear"}],
             **changes,
         },
-        investigations=[{"health": HEALTH, "codes": ["Lung cancer"], "sex": sex}] * copies,
+        investigations=[{"health": HEALTH, "codes": list(codes), "sex": sex}] * copies,
     )
 
 
@@ -137,7 +137,8 @@ def test_a_bound_user_gets_no_small_count_back(analyst, set_policy):
     assert read_csv(archive.open("data/results.csv"))["observed"][small].isna().all()
 
     # With a level for each period, expected × smoothed adds up to the period's cases.
-    set_policy(below=1000, show_smoothed=True)
-    rare = analyst.run(study(models=[{"name": "yearly"}], sex="females"))
+    rare = analyst.run(study(codes=["C22", "155"], models=[{"name": "yearly"}], sex="females"))
+    set_policy(below=0)
+    set_policy(below=int(analyst.table(rare, "periods")["observed"].min()) + 1, show_smoothed=True)
     for name in ("results", "periods"):
         assert analyst.table(rare, name)[["observed", "expected", "smoothed_smr"]].isna().all(axis=None)

@@ -63,7 +63,7 @@ export function Series({ display, linking, controls }: PanelProps & { controls?:
     area < 0
       ? ["Typical area", overall && trendText(overall, 0)]
       : [textAt(display.table, "name", area), trendText(display.table, area)];
-  const note = `${name}${trend ? `: ${trend}` : ""}. ${area < 0 ? "Select an area to see its own." : "Dashed: the typical area."}`;
+  const note = `${name}${trend ? `: ${trend}` : ""}. ${area < 0 ? "Dots: all areas together." : "Dashed: the typical area."}`;
   return (
     <Chart
       title="Risk over time"

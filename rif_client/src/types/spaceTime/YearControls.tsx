@@ -14,6 +14,8 @@ export function YearControls({ display }: { display: Display }) {
   const [open, setOpen] = useState(false);
   const number = periods.findIndex((each) => each.year === display.year);
   const lasting = isLasting(display.field.name);
+  // The viewer’s table is of one period even while the map is of them all.
+  const [label, withTable] = [periods[number]?.label, display.slot === "viewer"];
   const show = (next: number) => choose({ study: study.id, year: periods[next]?.year ?? null }, "replace");
 
   const next = playing && !lasting ? periods[number + 1]?.year : undefined;
@@ -39,17 +41,17 @@ export function YearControls({ display }: { display: Display }) {
       <input
         type="range"
         aria-label="Year"
-        aria-valuetext={periods[number]?.label}
+        aria-valuetext={label}
         min={0}
         max={periods.length - 1}
         value={number}
-        disabled={lasting}
+        disabled={lasting && !withTable}
         onChange={(event) => {
           setPlaying(false);
           show(event.target.valueAsNumber);
         }}
       />
-      <strong>{lasting ? "All years" : periods[number]?.label}</strong>
+      <strong>{!lasting ? label : withTable ? `Map: all years. Table: ${label}` : "All years"}</strong>
       <IconButton label="Every period" icon={LayoutGrid} disabled={lasting} onClick={() => setOpen(true)} />
       {open && <SmallMaps display={display} periods={periods} onPick={show} onClose={() => setOpen(false)} />}
     </div>
