@@ -18,13 +18,16 @@ export function YearControls({ display }: { display: Display }) {
   const [label, withTable] = [periods[number]?.label, display.slot === "viewer"];
   const show = (next: number) => choose({ study: study.id, year: periods[next]?.year ?? null }, "replace");
 
+  const last = periods.at(-1)?.year;
   const next = playing && !lasting ? periods[number + 1]?.year : undefined;
   useEffect(() => {
     if (!playing) return;
-    const step = () => (next === undefined ? setPlaying(false) : choose({ study: study.id, year: next }, "replace"));
-    const timer = setTimeout(step, MILLISECONDS_A_PERIOD);
+    const timer = setTimeout(() => {
+      if (next !== undefined) choose({ study: study.id, year: next }, "replace");
+      if (next === undefined || next === last) setPlaying(false);
+    }, MILLISECONDS_A_PERIOD);
     return () => clearTimeout(timer);
-  }, [playing, next, choose, study.id]);
+  }, [playing, next, last, choose, study.id]);
 
   function toggle() {
     if (!playing && number === periods.length - 1) show(0);
@@ -52,7 +55,15 @@ export function YearControls({ display }: { display: Display }) {
         }}
       />
       <strong>{!lasting ? label : withTable ? `Map: all years. Table: ${label}` : "All years"}</strong>
-      <IconButton label="Every period" icon={LayoutGrid} disabled={lasting} onClick={() => setOpen(true)} />
+      <IconButton
+        label="Every period"
+        icon={LayoutGrid}
+        disabled={lasting}
+        onClick={() => {
+          setPlaying(false);
+          setOpen(true);
+        }}
+      />
       {open && <SmallMaps display={display} periods={periods} onPick={show} onClose={() => setOpen(false)} />}
     </div>
   );
