@@ -89,7 +89,9 @@ def disclose_table(
     # The Poisson-gamma posterior is the count plus a constant.
     smoothed_shown = policy.show_smoothed and not info.model.startswith("poisson-gamma")
     shown = set(_LABELS | _ABOUT_PEOPLE | set(info.keys))
-    if info.secrecy == "counts":
+    if info.secrecy == "counts" and "year" in info.keys and _year_tells(table, policy):
+        rows = np.ones(len(table), bool)
+    elif info.secrecy == "counts":
         rows = withheld_rows(table, info.keys, policy)
         shown |= _ABOUT_EXPECTED | (set(POSTERIOR_COLUMNS) if smoothed_shown else set())
     elif info.secrecy == "surface":
@@ -112,6 +114,11 @@ def _surface_shown(investigation: InvestigationSummary, policy: SmallCounts) -> 
 def _expected_tells(checks: ExtractChecks, policy: SmallCounts) -> bool:
     """Expected counts add up to the comparison area's cases, wherever the study area covers it."""
     return any(_small(count, policy) for count in checks.comparison_cases_by_sex)
+
+
+def _year_tells(table: pd.DataFrame, policy: SmallCounts) -> bool:
+    """A year's cases are the sum of its expected counts under yearly rates, and of its fitted ones under yearly levels."""
+    return any(_small(total, policy) for total in table.groupby(["genders", "year"])["observed"].sum())
 
 
 def disclose_checks(checks: ExtractChecks, policy: SmallCounts | None) -> ExtractChecks:

@@ -30,7 +30,7 @@ class Areas:
     covariates: dict[str, Floats] = field(default_factory=dict)
 
 
-def areas_from_table(table: Table, covariates: Sequence[str], findings: Findings) -> Areas:
+def areas_from_table(table: Table, covariates: Sequence[str], findings: Findings, *, one_row_each: bool = True) -> Areas:
     for name in ("area_id", "observed", "expected", *covariates):
         with findings.collecting():
             table.require(name)
@@ -39,7 +39,7 @@ def areas_from_table(table: Table, covariates: Sequence[str], findings: Findings
     findings.raise_problems()
 
     identifiers, names = table.require("area_id"), table.find("name")
-    check_identifiers(identifiers, findings)
+    check_identifiers(identifiers, findings, unique=one_row_each)
     totals = identifiers.matching(TOTAL)[identifiers.codes]
     if totals.any():
         findings.refuse(identifiers.problem(totals, "{} looks like a total, not an area", "Remove the row"))

@@ -1,10 +1,11 @@
 """The subcommands."""
 
-from rif_stats.cli import dmap_files, filtering, scan, smooth, surface
+from rif_stats.cli import dmap_files, filtering, scan, smooth, spacetime, surface
 from rif_stats.cli.terminal import application
 
 app = application("Small-area statistics on files. No database is needed.")
 app.command("smooth")(smooth.command)
+app.command("spacetime")(spacetime.command)
 app.command("surface")(surface.command)
 app.command("scan")(scan.command)
 for name, command in (

@@ -6,7 +6,7 @@ import type { PanelProps } from "../types/studyType";
 import type { Display } from "./display";
 import { areaSentence } from "./sentences";
 
-function legendOf({ classes, fills, styling, field }: Display) {
+export function legendOf({ classes, fills, styling, field }: Display) {
   const used = new Set(fills);
   const fades = styling.fade && field.kind === "risk" && field.limits;
   return [
@@ -14,6 +14,22 @@ function legendOf({ classes, fills, styling, field }: Display) {
     ...(fades ? [{ fill: paler(classes.colours.at(-1) ?? ""), label: "paler: may be 1" }] : []),
     ...BLANKS.filter((blank) => used.has(blank)).map((blank) => ({ fill: blank, label: blank })),
   ];
+}
+
+export function Legend({ title, entries }: { title: string; entries: { fill: string; label: string }[] }) {
+  return (
+    <div className="legend" role="group" aria-label="Legend">
+      <strong>{title}</strong>
+      <ul>
+        {entries.map(({ fill, label: text }) => (
+          <li key={text}>
+            <span style={{ background: fill.startsWith("#") ? fill : `url(${swatch(fill as Blank).toDataURL()})` }} />
+            {text}
+          </li>
+        ))}
+      </ul>
+    </div>
+  );
 }
 
 export function ResultMap({ display, linking, view, label }: PanelProps & { view: View; label: string }) {
@@ -51,19 +67,7 @@ export function ResultMap({ display, linking, view, label }: PanelProps & { view
           legend,
         }}
       >
-        <div className="legend" role="group" aria-label="Legend">
-          <strong>{field.label}</strong>
-          <ul>
-            {legend.map(({ fill, label: text }) => (
-              <li key={text}>
-                <span
-                  style={{ background: fill.startsWith("#") ? fill : `url(${swatch(fill as Blank).toDataURL()})` }}
-                />
-                {text}
-              </li>
-            ))}
-          </ul>
-        </div>
+        <Legend title={field.label} entries={legend} />
       </AreaMap>
       <figcaption role="status" className={about === null && !own.sentence ? "quiet" : undefined}>
         {own.sentence ??

@@ -21,6 +21,7 @@ export interface Display extends Choice {
   areas: Table;
   studyArea: Schemas["AreaView"];
   table: Table;
+  everyPeriod: Table;
   /** The table's row for each position in the level, or -1. */
   rowAt: Int32Array;
   fields: Record<string, Schemas["FieldInfo"]>;
@@ -104,22 +105,16 @@ export function useDisplay(study: Schemas["StudyView"], slot: Slot): Pending<Dis
         : { ...usualStyling(field.name, field.kind), ...kind.usualStyling?.[field.name] };
     const values = numbers(table, field.name);
     const classes = classify(styling, numbers(everyPeriod, field.name));
-    const pale = classes.colours.map((colour) => paler(colour));
-    const fills = allRows(table).map((row) => {
-      const value = values[row] as number;
-      if (Number.isNaN(value)) return blankOf(table, row);
-      return (styling.fade && isDoubtful(table, field, row) ? pale : classes.colours)[
-        classOf(classes, value)
-      ] as string;
-    });
+    const fills = fillsOf(table, field, styling, classes);
     const studyArea = studyAreas.data.study_area;
     const rowAt = new Int32Array(areas.data.length).fill(-1);
     studyArea.positions.forEach((position, row) => (rowAt[position] = row));
     const choose: Display["choose"] = (changes, how) =>
       changeAddress(Object.fromEntries(Object.entries(changes).map(([key, value]) => [key + suffix, value])), how);
-    const about = period
-      ? { ...shown.investigation.caption, period: `${period.label} (of ${shown.investigation.caption.period})` }
-      : shown.investigation.caption;
+    const about =
+      period && !kind.isLasting?.(field.name)
+        ? { ...shown.investigation.caption, period: `${period.label} (of ${shown.investigation.caption.period})` }
+        : shown.investigation.caption;
     return {
       ...shown,
       kind,
@@ -129,6 +124,7 @@ export function useDisplay(study: Schemas["StudyView"], slot: Slot): Pending<Dis
       areas: areas.data,
       studyArea,
       table,
+      everyPeriod,
       rowAt,
       fields,
       mappable,
@@ -159,6 +155,16 @@ export function useDisplay(study: Schemas["StudyView"], slot: Slot): Pending<Dis
 
   useKeepStyling(inAddress ? display : undefined);
   return { ...together(summary, geography, areas, studyAreas, saved, rows), data: display };
+}
+
+export function fillsOf(table: Table, field: Schemas["FieldInfo"], styling: Styling, classes: Classes): string[] {
+  const values = numbers(table, field.name);
+  const pale = classes.colours.map((colour) => paler(colour));
+  return allRows(table).map((row) => {
+    const value = values[row] as number;
+    if (Number.isNaN(value)) return blankOf(table, row);
+    return (styling.fade && isDoubtful(table, field, row) ? pale : classes.colours)[classOf(classes, value)] as string;
+  });
 }
 
 export function blankOf(table: Table, row: number): Blank {

@@ -61,6 +61,8 @@ export interface StudyType {
   /** The first of these that has values is mapped, until the user chooses. */
   usualFields: Record<Slot, string[]>;
   usualStyling?: Record<string, Partial<Styling>>;
+  /** Whether a field is of all the periods together, so that its caption must not name one. */
+  isLasting?: (field: string) => boolean;
   Controls?: FC<{ display: Display }>;
   useMap: (display: Display, pointer: number[] | null) => MapAdditions;
   sentence?: (display: Display, row: number, name: string) => string | undefined;

@@ -9,10 +9,11 @@ from rif_server.studies.specification import StudyBase
 from rif_server.studies.types.disease_mapping import DiseaseMapping
 from rif_server.studies.types.risk_analysis import RiskAnalysis
 from rif_server.studies.types.risk_surface import RiskSurface
+from rif_server.studies.types.space_time import SpaceTime
 from rif_server.studies.types.spatial_filter import SpatialFilter
 from rif_stats.errors import InputError
 
-_Any: TypeAlias = DiseaseMapping | RiskAnalysis | RiskSurface | SpatialFilter
+_Any: TypeAlias = DiseaseMapping | RiskAnalysis | SpaceTime | SpatialFilter | RiskSurface
 Specification: TypeAlias = Annotated[_Any, Field(discriminator="type")]
 STUDY_TYPES: tuple[type[StudyBase], ...] = get_args(_Any)
 
