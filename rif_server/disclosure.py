@@ -89,20 +89,18 @@ def disclose_table(
     # The Poisson-gamma posterior is the count plus a constant.
     smoothed_shown = policy.show_smoothed and not info.model.startswith("poisson-gamma")
     shown = set(_LABELS | _ABOUT_PEOPLE | set(info.keys))
-    if info.secrecy == "counts" and "year" in info.keys and _year_tells(table, policy):
+    if info.secrecy == "surface":
+        table, rows = coarsening.coarsened(table), np.full(len(table), not _surface_shown(investigation, policy))
+    elif _expected_tells(investigation.checks, policy) or (info.secrecy == "counts" and _year_tells(table, policy)):
         rows = np.ones(len(table), bool)
     elif info.secrecy == "counts":
         rows = withheld_rows(table, info.keys, policy)
         shown |= _ABOUT_EXPECTED | (set(POSTERIOR_COLUMNS) if smoothed_shown else set())
-    elif info.secrecy == "surface":
-        table, rows = coarsening.coarsened(table), np.full(len(table), not _surface_shown(investigation, policy))
     elif info.secrecy == "smoothed" and smoothed_shown:
         rows = np.zeros(len(table), bool)
     else:
         rows = table["genders"].isin(affected).to_numpy() if "genders" in table else np.full(len(table), bool(affected))
     blanked = {name: column.mask(rows) for name, column in table.items() if name not in shown}
-    if _expected_tells(investigation.checks, policy):
-        blanked |= {name: table[name] * np.nan for name in table.columns.intersection(list(_ABOUT_EXPECTED))}
     return table.assign(**{str(name): column for name, column in blanked.items()}, withheld=rows)
 
 
@@ -112,13 +110,14 @@ def _surface_shown(investigation: InvestigationSummary, policy: SmallCounts) -> 
 
 
 def _expected_tells(checks: ExtractChecks, policy: SmallCounts) -> bool:
-    """Expected counts add up to the comparison area's cases, wherever the study area covers it."""
-    return any(_small(count, policy) for count in checks.comparison_cases_by_sex)
+    """Expected counts add up to the comparison area's cases, and any ratio or limit gives its expected count."""
+    return any(_small(count, policy) for count in checks.comparison_totals)
 
 
 def _year_tells(table: pd.DataFrame, policy: SmallCounts) -> bool:
-    """A year's cases are the sum of its expected counts under yearly rates, and of its fitted ones under yearly levels."""
-    return any(_small(total, policy) for total in table.groupby(["genders", "year"])["observed"].sum())
+    """Where each year has a level of its own, its fitted counts add up to its cases."""
+    totals = table.groupby(["genders", "year"])["observed"].sum() if "year" in table else ()
+    return any(_small(total, policy) for total in totals)
 
 
 def disclose_checks(checks: ExtractChecks, policy: SmallCounts | None) -> ExtractChecks:
@@ -131,7 +130,7 @@ def disclose_checks(checks: ExtractChecks, policy: SmallCounts | None) -> Extrac
     losses = tuple(
         loss.model_copy(update={"cases": None}) if _small(loss.cases, policy) else loss for loss in checks.losses
     )
-    return checks.model_copy(update={**dict.fromkeys(hidden), "losses": losses, "comparison_cases_by_sex": ()})
+    return checks.model_copy(update={**dict.fromkeys(hidden), "losses": losses, "comparison_totals": ()})
 
 
 def disclose_summary(

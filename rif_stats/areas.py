@@ -30,7 +30,9 @@ class Areas:
     covariates: dict[str, Floats] = field(default_factory=dict)
 
 
-def areas_from_table(table: Table, covariates: Sequence[str], findings: Findings, *, one_row_each: bool = True) -> Areas:
+def areas_from_table(
+    table: Table, covariates: Sequence[str], findings: Findings, *, one_row_each: bool = True
+) -> Areas:
     for name in ("area_id", "observed", "expected", *covariates):
         with findings.collecting():
             table.require(name)

@@ -73,8 +73,17 @@ def run_study(run: Run) -> None:
 def _summary(counts: Counts, analysis: Analysis) -> InvestigationSummary:
     own = counts.investigation
     return InvestigationSummary(
-        inv_id=own.inv_id, title=own.title, health=own.health, caption=own.caption, years=own.years, genders=own.genders,
-        standard=own.standard, covariates=tuple(use.name for use in own.adjust), models=tuple(analysis.models),
-        tables=tuple(info for info, _ in analysis.tables), checks=analysis.checks or counts.checks, fits=tuple(analysis.fits),
+        inv_id=own.inv_id,
+        title=own.title,
+        health=own.health,
+        caption=own.caption,
+        years=own.years,
+        genders=own.genders,
+        standard=own.standard,
+        covariates=tuple(use.name for use in own.adjust),
+        models=tuple(analysis.models),
+        tables=tuple(info for info, _ in analysis.tables),
+        checks=analysis.checks or counts.checks,
+        fits=tuple(analysis.fits),
         warnings=(*own.warnings, *counts.checks.warnings(), *analysis.warnings),
-    )  # fmt: skip
+    )

@@ -21,9 +21,13 @@ SITE_EXCESS = ((3000, 1.9), (8000, 1.35))
 TREND_A_YEAR = 1.08
 # How steeply incidence rises with age, and the rates of males and females relative to each other.
 _PATTERNS = {
-    "lung": (5.2, 2.3, 1), "breast": (2.2, 0, 1), "bladder": (4.8, 3.4, 1), "kidney": (3.2, 2, 1), "brain": (1.5, 1.4, 1),
+    "lung": (5.2, 2.3, 1),
+    "breast": (2.2, 0, 1),
+    "bladder": (4.8, 3.4, 1),
+    "kidney": (3.2, 2, 1),
+    "brain": (1.5, 1.4, 1),
     "liver": (4.0, 2, 1),
-}  # fmt: skip
+}
 
 
 @dataclass(frozen=True)

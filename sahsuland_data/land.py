@@ -147,7 +147,10 @@ def _cells(rng: np.random.Generator, seeds: Floats, mainland: shapely.Polygon) -
 
 
 def place_names(rng: np.random.Generator, count: int) -> list[str]:
-    starts = "Ald Ask Bar Bel Bram Cal Cor Dal Dun El Fen Gal Glen Hal Hol Ith Kel Kin Lar Lin Mar Mor Nor Os Pen Quen Ran Ros Sal Sel Tar Thorn Ul Var Wen Yar"
+    starts = (
+        "Ald Ask Bar Bel Bram Cal Cor Dal Dun El Fen Gal Glen Hal Hol Ith Kel Kin Lar Lin Mar Mor Nor Os Pen Quen "
+        "Ran Ros Sal Sel Tar Thorn Ul Var Wen Yar"
+    )
     middles, ends = (
         ("", "en", "ar", "ing", "is"),
         "beck bury combe dale fell ford garth haven holm mere mouth ness stead vale wick worth",

@@ -159,7 +159,7 @@ def standardise(session: Session, plan: Plan, investigation: InvestigationPlan) 
         expected=float(expected.sum()),
         comparison_person_years=float(people.sum()),
         comparison_cases=float(cases.sum()),
-        comparison_cases_by_sex=tuple(cases.reshape(periods * groups, shape[0], -1).sum(axis=(0, 2)).tolist()),
+        comparison_totals=tuple(cases.reshape(periods, groups, shape[0], -1).sum(axis=(1, 3)).ravel().tolist()),
         strata=int((people > 0).sum()),
         strata_without_cases=int((rates == 0).sum()),
         losses=losses.listed(),

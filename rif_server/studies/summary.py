@@ -37,14 +37,16 @@ class ExtractChecks(Record):
     expected: float | None
     comparison_person_years: float
     comparison_cases: float | None
-    comparison_cases_by_sex: tuple[float, ...]
+    # The cases behind each set of reference rates: for each sex, and for each year if the rates are yearly.
+    comparison_totals: tuple[float, ...]
     strata: int
     strata_without_cases: int | None
     losses: tuple[Loss, ...]
 
     def warnings(self) -> list[str]:
         warnings = [
-            f"In the {loss.where}, {counted(loss.person_years, 'person-year')} in {counted(loss.areas, 'area')} and their cases are "
+            f"In the {loss.where}, {counted(loss.person_years, 'person-year')} in {counted(loss.areas, 'area')} "
+            "and their cases are "
             f"left out, because {loss.reason}."
             for loss in self.losses
         ]

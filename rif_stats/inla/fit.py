@@ -53,7 +53,7 @@ def fit(
         return PartialRisks(effects.risk, np.exp(effects.lower95), np.exp(effects.upper95))
 
     risks, criteria = summarise_risks(
-        observed, expected, stacked(lambda state: _tilted(state, observed, expected)), weights, threshold
+        observed, expected, stacked(lambda state: tilted_densities(state, observed, expected)), weights, threshold
     )
     structured, noisy = any(term.block is not None for term in terms), states[0].noise > 0
     residual = partial_risks(with_noise=True)
@@ -65,7 +65,7 @@ def fit(
         for name, values in term.hyperparameters(own).items()
     }
     converged = integral.complete and float(weights @ [not state.settled for state in states]) < 1e-3
-    coefficients = _fixed_effects((INTERCEPT, *fixed.names), stacked(_coefficients), weights)
+    coefficients = summarise_coefficients((INTERCEPT, *fixed.names), stacked(coefficient_cumulants), weights)
     return Posterior(risks, residual, spatial, criteria, coefficients, hyperparameters, share, converged, len(states))
 
 
@@ -82,7 +82,7 @@ def _third_derivatives(state: Conditional) -> tuple[Floats, Floats]:
     return state.site_precision * kept, state.site_precision * kept**3
 
 
-def _tilted(state: Conditional, observed: Floats, expected: Floats) -> list[Floats]:
+def tilted_densities(state: Conditional, observed: Floats, expected: Floats) -> list[Floats]:
     """Each cavity times its likelihood.
 
     With few cases in all, the overall level is log-gamma rather than Gaussian, and it skews every cavity. Moving
@@ -93,9 +93,11 @@ def _tilted(state: Conditional, observed: Floats, expected: Floats) -> list[Floa
     skew = (third.sum() - third) / np.maximum(second.sum() - second, 1e-100) ** 3
     variance = state.cavity_variance + state.noise
     counts = np.clip(skew / variance**3, 0, 1 / variance)
-    centre = state.cavity_mean + counts * variance**2 / 2
-    rate = counts * np.exp(-np.maximum(centre, -100))
-    return [observed + counts, expected + rate, centre, 1 / variance - counts]
+    # They are centred on the marginal, where the sites were matched, so its mean and variance stay as they are.
+    spread = variance / (1 + variance * state.site_precision)
+    centre = spread * (state.cavity_mean / variance + state.site_shift)
+    rate = counts * np.exp(np.minimum(-centre - spread / 2, 100))
+    return [observed + counts + (state.cavity_mean - centre) / variance, expected + rate, centre, 1 / variance - counts]
 
 
 def _structured_moments(state: Conditional, design: Floats) -> tuple[Floats, Floats, Floats]:
@@ -132,13 +134,13 @@ def _structured_share(state: Conditional, design: Floats) -> float:
     return structured / (structured + noise)
 
 
-def _coefficients(state: Conditional) -> list[Floats]:
+def coefficient_cumulants(state: Conditional) -> list[Floats]:
     covariance = state.fixed_covariance
     third = -(covariance * covariance * covariance) @ _third_derivatives(state)[1]
     return [state.coefficients, np.diag(state.coefficient_covariance), third]
 
 
-def _fixed_effects(names: Sequence[str], cumulants: Floats, weights: Floats) -> dict[str, FixedEffect]:
+def summarise_coefficients(names: Sequence[str], cumulants: Floats, weights: Floats) -> dict[str, FixedEffect]:
     effects = summarise_effects(cumulants, weights)
     logs = np.array([effects.mean, effects.sd, effects.lower95, effects.median, effects.upper95])
     return {name: FixedEffect.of(Estimate(*column)) for name, column in zip(names, logs.T.tolist(), strict=True)}

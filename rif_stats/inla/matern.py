@@ -18,7 +18,7 @@ from scipy.special import gammaincinv
 
 from rif_stats.arrays import Flags, Floats
 from rif_stats.inla.mode import Axis
-from rif_stats.inla.priors import Prior, _Prior, log_density, precision
+from rif_stats.inla.priors import PositiveParameters, Prior, log_density, precision
 from rif_stats.inla.system import Block
 from rif_stats.inla.terms import Setting
 
@@ -32,7 +32,7 @@ _FREQUENCIES = (np.arange(2000) + 0.5) * math.pi / 2000
 
 
 @dataclass(frozen=True)
-class GammaRange(_Prior):
+class GammaRange(PositiveParameters):
     """The range, in metres, is Gamma with this shape and mean. The default is the Toronto study's."""
 
     shape: float = 6.5
@@ -49,7 +49,7 @@ class GammaRange(_Prior):
 
 
 @dataclass(frozen=True)
-class PcRange(_Prior):
+class PcRange(PositiveParameters):
     """The PC prior of Fuglstad et al. (2019): 1/range is exponential, with P(range < metres) = probability."""
 
     metres: float = 1000.0

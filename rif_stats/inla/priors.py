@@ -15,7 +15,7 @@ from rif_stats.errors import InputError
 
 
 @dataclass(frozen=True)
-class _Prior:
+class PositiveParameters:
     def __post_init__(self) -> None:
         for each in fields(self):
             value = getattr(self, each.name)
@@ -28,7 +28,7 @@ class _Prior:
 
 
 @dataclass(frozen=True)
-class GammaPrior(_Prior):
+class GammaPrior(PositiveParameters):
     """τ ~ Gamma(shape, rate). The default is RIF 4.0's."""
 
     shape: float = 0.5
@@ -42,7 +42,7 @@ class GammaPrior(_Prior):
 
 
 @dataclass(frozen=True)
-class UniformPrior(_Prior):
+class UniformPrior(PositiveParameters):
     """τ ~ Uniform(0, upper)."""
 
     upper: float = 10_000.0
@@ -58,7 +58,7 @@ class UniformPrior(_Prior):
 
 
 @dataclass(frozen=True)
-class PcPrior(_Prior):
+class PcPrior(PositiveParameters):
     """The penalised complexity prior of Simpson et al. (2017): σ is exponential, with P(σ > sd) = probability."""
 
     sd: float = 1.0

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from rif_stats.arrays import Flags, Floats
 from rif_stats.errors import InputError
-from rif_stats.inla.fit import INTERCEPT, _coefficients, _fixed_effects, _tilted
+from rif_stats.inla.fit import INTERCEPT, coefficient_cumulants, summarise_coefficients, tilted_densities
 from rif_stats.inla.integration import Integral, Rule, integrate
 from rif_stats.inla.marginals import summarise_risks
 from rif_stats.inla.matern import LONGEST_RANGE, GammaRange, Matern, RangePrior, Smoothness
@@ -87,19 +87,19 @@ def fit_surface(
             Propagation(observed, expected, fixed, [term], tolerance).evaluate, term.axes(_STARTING_VARIANCE), _RULE
         )
         states, weights = [point.state for point in integral.points], integral.weights
-        tilted = np.array([_tilted(state, observed, expected) for state in states])
+        tilted = np.array([tilted_densities(state, observed, expected) for state in states])
         risks, criteria = summarise_risks(observed, expected, tilted, weights, model.threshold)
         averaging = sparse.csr_array((0, observed.size)) if averaging is None else averaging
         draws = _drawn_averages(integral, fixed, term, averaging, np.random.default_rng(seed))
 
-    cumulants = np.array([_coefficients(state) for state in states])
+    cumulants = np.array([coefficient_cumulants(state) for state in states])
     cloud = term.hyperparameters(integral.cloud)
     curves = [_intercept_curve(cumulants[:, :, 0], weights), *_hyperparameter_curves(cloud, integral, model)]
     return SurfaceFit(
         risks,
         _summarise_draws(draws, averaging @ risks.mean, model.threshold),
         criteria,
-        _fixed_effects((INTERCEPT, *fixed.names), cumulants, weights),
+        summarise_coefficients((INTERCEPT, *fixed.names), cumulants, weights),
         {name: estimate(values, integral.cloud_weights) for name, values in cloud.items()},
         pd.concat(curves, ignore_index=True),
         integral.complete and float(weights @ [not state.settled for state in states]) < 1e-3,

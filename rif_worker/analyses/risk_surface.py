@@ -197,7 +197,7 @@ def _checks(inputs: Inputs[RiskSurface], data: SurfaceData, counts: CellCounts) 
             "expected": float(counts.expected.sum()),
             "comparison_person_years": float(counts.reference_person_years.sum()),
             "comparison_cases": float(counts.reference_cases.sum()),
-            "comparison_cases_by_sex": tuple(counts.reference_cases.sum(axis=(0, 2)).tolist()),
+            "comparison_totals": tuple(counts.reference_cases.sum(axis=(0, 2)).tolist()),
             "strata": int(peopled.sum()),
             "strata_without_cases": int((peopled & (counts.reference_cases == 0)).sum()),
             "losses": tuple(

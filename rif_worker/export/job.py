@@ -39,9 +39,15 @@ def run_export(run: Run) -> None:
         actor = actor_for(session.get_one(User, export.job.owner_id)) if export.job.owner_id else OPERATOR
         study = get_study(session, actor, export.study_id)
         bundle = Bundle(
-            session, settings, study, parse_specification(study.specification), plan_of(study), Results(session, study, actor),
-            ExportOptions.model_validate(export.options), saved_maps(session, actor, study),
-        )  # fmt: skip
+            session,
+            settings,
+            study,
+            parse_specification(study.specification),
+            plan_of(study),
+            Results(session, study, actor),
+            ExportOptions.model_validate(export.options),
+            saved_maps(session, actor, study),
+        )
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
             _fill(Archive(packed), bundle, run)
         size = file.tell()

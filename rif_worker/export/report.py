@@ -45,21 +45,36 @@ def render_report(bundle: Bundle, chapter: BaseChapter, previews: list[tuple[Map
             for choice, image in previews
             if choice.investigation == investigation
         ]
-        parts.append({
-            "about": investigation,
-            "sexes": ", ".join(SEX_NAMES[sex] for sex in investigation.genders),
-            "findings": [*_overall(investigation), *section.findings],
-            "maps": [(caption, base64.b64encode(image).decode()) for caption, image in maps],
-            "figures": [(caption, base64.b64encode(image).decode()) for caption, image in section.figures],
-            "tables": [_shown(table) for table in (*section.tables, *_check_tables(investigation)) if len(table.rows)],
-            "methods": " ".join([*[_standardisation(bundle, investigation)] * chapter.standardised, *section.methods, _software(bundle)]),
-        })  # fmt: skip
+        parts.append(
+            {
+                "about": investigation,
+                "sexes": ", ".join(SEX_NAMES[sex] for sex in investigation.genders),
+                "findings": [*_overall(investigation), *section.findings],
+                "maps": [(caption, base64.b64encode(image).decode()) for caption, image in maps],
+                "figures": [(caption, base64.b64encode(image).decode()) for caption, image in section.figures],
+                "tables": [
+                    _shown(table) for table in (*section.tables, *_check_tables(investigation)) if len(table.rows)
+                ],
+                "methods": " ".join(
+                    [
+                        *[_standardisation(bundle, investigation)] * chapter.standardised,
+                        *section.methods,
+                        _software(bundle),
+                    ]
+                ),
+            }
+        )
     level = bundle.geography.levels[bundle.plan.study_area.depth]
     return TEMPLATES.get_template("report.html").render(
-        study=bundle.study, specification=bundle.specification, summary=summary, parts=parts, made=datetime.now(UTC),
-        where=f"{counted(len(bundle.areas), 'area')} of {level.name} in {bundle.geography.name}", bound=bundle.results.bound,
+        study=bundle.study,
+        specification=bundle.specification,
+        summary=summary,
+        parts=parts,
+        made=datetime.now(UTC),
+        where=f"{counted(len(bundle.areas), 'area')} of {level.name} in {bundle.geography.name}",
+        bound=bundle.results.bound,
         standardised=chapter.standardised,
-    )  # fmt: skip
+    )
 
 
 def _overall(investigation: InvestigationSummary) -> list[str]:
@@ -67,7 +82,10 @@ def _overall(investigation: InvestigationSummary) -> list[str]:
     if checks.observed is None or checks.expected is None:
         return []
     return [
-        f"There were {counted(checks.observed, 'case')} in {checks.person_years:,.0f} person-years, where the reference rates would give {checks.expected:,.1f}."
+        (
+            f"There were {counted(checks.observed, 'case')} in {checks.person_years:,.0f} person-years, "
+            f"where the reference rates would give {checks.expected:,.1f}."
+        )
     ]
 
 
@@ -101,13 +119,19 @@ def _standardisation(bundle: Bundle, investigation: InvestigationSummary) -> str
     strata = caption.adjustment[0].lower() + caption.adjustment[1:]
     pooling = "" if len(plan.years) == 1 else ", taken year by year" if plan.by_year else ", pooled over the years"
     text = (
-        f"We studied {caption.outcome} at {caption.ages} during {caption.period}, in {counted(len(bundle.areas), 'area')} "
-        f"({level.description.lower() or level.name}) of {bundle.geography.name}. Expected counts were calculated by indirect "
-        f"standardisation, {strata}, with the rates of {caption.reference}{pooling}. Relative risks are ratios of observed to "
+        f"We studied {caption.outcome} at {caption.ages} during {caption.period}, "
+        f"in {counted(len(bundle.areas), 'area')} "
+        f"({level.description.lower() or level.name}) of {bundle.geography.name}. "
+        "Expected counts were calculated by indirect "
+        f"standardisation, {strata}, with the rates of {caption.reference}{pooling}. "
+        "Relative risks are ratios of observed to "
         "expected counts, with exact Poisson 95% confidence limits."
     )
     if plan.standard:
-        text += f" Rates were directly standardised to {_STANDARDS[plan.standard]}, with the limits of Dobson et al. (1991)."
+        text += (
+            f" Rates were directly standardised to {_STANDARDS[plan.standard]}, "
+            "with the limits of Dobson et al. (1991)."
+        )
     return text
 
 

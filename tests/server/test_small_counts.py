@@ -126,3 +126,10 @@ def test_the_command_line_is_bound_only_when_it_acts_as_a_user(site, bound, town
         with zipfile.ZipFile(tmp_path / "out.zip") as archive:
             observed.append(pd.read_csv(io.BytesIO(archive.read("data/results.csv")))["observed"].fillna(-1).tolist())
     assert observed == [[3, 17, 31, 53], [-1, -1, 31, 53]]
+
+
+def test_a_small_total_in_the_comparison_area_takes_every_figure_with_it(bound, town):
+    comparison = {"comparison_area": {"level": "WARD", "areas": ["W01"]}}
+    table = bound.table(bound.run(town_study(town, comparison, sex="males")))
+    assert table["withheld"].all()
+    assert table[["expected", "relative_risk", "upper95"]].isna().all(axis=None)

@@ -22,13 +22,10 @@ export function Loads() {
     queryFn: () => answer(api.GET("/api/v1/loads")),
     refetchInterval: (query) => (query.state.data?.some((load) => isBusy(load.status)) ? 600 : false),
   });
-  const start = useAction(
-    async (dry_run: boolean) => {
-      await Promise.all(files.map(stillThere));
-      return api.POST("/api/v1/loads", { params: { query: { dry_run } }, ...upload("files", files) });
-    },
-    "loads",
-  );
+  const start = useAction(async (dry_run: boolean) => {
+    await Promise.all(files.map(stillThere));
+    return api.POST("/api/v1/loads", { params: { query: { dry_run } }, ...upload("files", files) });
+  }, "loads");
   const finished = loads.data?.filter((load) => load.status.state === "done").length;
   useEffect(
     () =>
@@ -43,10 +40,10 @@ export function Loads() {
         Choose a manifest with the files that it names, or one ZIP of them all. It is all loaded, or nothing is.
       </p>
       <div className="row">
-          <FileButton label="Choose files" multiple onFiles={setFiles}>
-            Choose files
-          </FileButton>
-          <span className="quiet">{files.length ? counted(files.length, "file") : "None chosen"}</span>
+        <FileButton label="Choose files" multiple onFiles={setFiles}>
+          Choose files
+        </FileButton>
+        <span className="quiet">{files.length ? counted(files.length, "file") : "None chosen"}</span>
         <button disabled={!files.length || start.isPending} onClick={() => start.mutate(true)}>
           Check only
         </button>

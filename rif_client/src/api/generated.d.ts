@@ -1195,6 +1195,22 @@ export interface components {
             /** Radii */
             radii: number[];
         };
+        /**
+         * ClusterScan
+         * @description `max_share` caps a cluster's share of the study area's expected cases.
+         */
+        ClusterScan: {
+            /**
+             * Max Share
+             * @default 0.5
+             */
+            max_share?: number;
+            /**
+             * Simulations
+             * @default 999
+             */
+            simulations?: number;
+        };
         /** CodeEntry */
         CodeEntry: {
             /** Code */
@@ -1320,6 +1336,7 @@ export interface components {
              * @default 1
              */
             threshold?: number;
+            scan?: components["schemas"]["ClusterScan"] | null;
         };
         /**
          * Drawn
@@ -1425,8 +1442,8 @@ export interface components {
             comparison_person_years: number;
             /** Comparison Cases */
             comparison_cases: number | null;
-            /** Comparison Cases By Sex */
-            comparison_cases_by_sex: number[];
+            /** Comparison Totals */
+            comparison_totals: number[];
             /** Strata */
             strata: number;
             /** Strata Without Cases */
@@ -1466,6 +1483,16 @@ export interface components {
                 string,
                 string
             ] | null;
+        };
+        /**
+         * FilterSize
+         * @description `expected` cases for an adaptive filter, or a fixed `radius` in metres.
+         */
+        FilterSize: {
+            /** Expected */
+            expected?: number | null;
+            /** Radius */
+            radius?: number | null;
         };
         /**
          * Fit
@@ -1524,6 +1551,24 @@ export interface components {
              * @default 0.0005
              */
             rate?: number;
+        };
+        /** GammaRangeEntry */
+        GammaRangeEntry: {
+            /**
+             * @description discriminator enum property added by openapi-typescript
+             * @enum {string}
+             */
+            type: "gamma";
+            /**
+             * Shape
+             * @default 6.5
+             */
+            shape?: number;
+            /**
+             * Mean Metres
+             * @default 2000
+             */
+            mean_metres?: number;
         };
         /**
          * GeographyView
@@ -2024,6 +2069,27 @@ export interface components {
              */
             probability?: number;
         };
+        /**
+         * PcRangeEntry
+         * @description The range is below `metres` with this probability.
+         */
+        PcRangeEntry: {
+            /**
+             * @description discriminator enum property added by openapi-typescript
+             * @enum {string}
+             */
+            type: "pc";
+            /**
+             * Metres
+             * @default 1000
+             */
+            metres?: number;
+            /**
+             * Probability
+             * @default 0.05
+             */
+            probability?: number;
+        };
         /** Pin */
         Pin: {
             /** Kind */
@@ -2240,6 +2306,82 @@ export interface components {
              */
             type: "risk_analysis";
         };
+        /**
+         * RiskSurface
+         * @description The range is the distance at which the correlation has fallen to about 0.14. `prior` is on the precision.
+         */
+        RiskSurface: {
+            /**
+             * Format
+             * @default 1
+             * @constant
+             */
+            format?: 1;
+            /** Name */
+            name: string;
+            /**
+             * Description
+             * @default
+             */
+            description?: string;
+            /** Project */
+            project?: string | null;
+            /** Geography */
+            geography: string;
+            study_area: components["schemas"]["AreaBlock"];
+            comparison_area?: components["schemas"]["AreaBlock"] | null;
+            /** Investigations */
+            investigations: components["schemas"]["Investigation"][];
+            /**
+             * Seed
+             * @default 1
+             */
+            seed?: number;
+            /**
+             * @description discriminator enum property added by openapi-typescript
+             * @enum {string}
+             */
+            type: "risk_surface";
+            /**
+             * Cell Metres
+             * @default 200
+             */
+            cell_metres?: number;
+            /**
+             * Smoothness
+             * @default 2
+             * @enum {integer}
+             */
+            smoothness?: 1 | 2;
+            /**
+             * Range Prior
+             * @default {
+             *       "type": "gamma",
+             *       "shape": 6.5,
+             *       "mean_metres": 2000
+             *     }
+             */
+            range_prior?: components["schemas"]["GammaRangeEntry"] | components["schemas"]["PcRangeEntry"];
+            /**
+             * Prior
+             * @default {
+             *       "type": "gamma",
+             *       "shape": 1,
+             *       "rate": 0.01
+             *     }
+             */
+            prior?: components["schemas"]["GammaEntry"] | components["schemas"]["UniformEntry"] | components["schemas"]["PcEntry"];
+            /**
+             * Covariates
+             * @default []
+             */
+            covariates?: string[];
+            /**
+             * Threshold
+             * @default 1.2
+             */
+            threshold?: number;
+        };
         /** SelectionView */
         SelectionView: {
             /** Area Ids */
@@ -2318,6 +2460,143 @@ export interface components {
              * @default false
              */
             show_smoothed?: boolean;
+        };
+        /**
+         * SpaceTime
+         * @description `reference_rates` taken year by year remove the comparison area's trend from every risk.
+         */
+        SpaceTime: {
+            /**
+             * Format
+             * @default 1
+             * @constant
+             */
+            format?: 1;
+            /** Name */
+            name: string;
+            /**
+             * Description
+             * @default
+             */
+            description?: string;
+            /** Project */
+            project?: string | null;
+            /** Geography */
+            geography: string;
+            study_area: components["schemas"]["AreaBlock"];
+            comparison_area?: components["schemas"]["AreaBlock"] | null;
+            /** Investigations */
+            investigations: components["schemas"]["Investigation"][];
+            /**
+             * Seed
+             * @default 1
+             */
+            seed?: number;
+            /**
+             * @description discriminator enum property added by openapi-typescript
+             * @enum {string}
+             */
+            type: "space_time";
+            /**
+             * Models
+             * @default [
+             *       {
+             *         "name": "bernardinelli",
+             *         "scaled": true,
+             *         "slopes": "icar",
+             *         "interaction": "I",
+             *         "sensitivity": false
+             *       }
+             *     ]
+             */
+            models?: components["schemas"]["TimeModel"][];
+            /**
+             * Period Years
+             * @default 1
+             */
+            period_years?: number;
+            /**
+             * Reference Rates
+             * @default pooled
+             * @enum {string}
+             */
+            reference_rates?: "pooled" | "yearly";
+            /**
+             * Threshold
+             * @default 1
+             */
+            threshold?: number;
+        };
+        /**
+         * SpatialFilter
+         * @description `cases_at` is where the cases are counted. `selective` names a covariate whose whole values are area classes.
+         */
+        SpatialFilter: {
+            /**
+             * Format
+             * @default 1
+             * @constant
+             */
+            format?: 1;
+            /** Name */
+            name: string;
+            /**
+             * Description
+             * @default
+             */
+            description?: string;
+            /** Project */
+            project?: string | null;
+            /** Geography */
+            geography: string;
+            study_area: components["schemas"]["AreaBlock"];
+            comparison_area?: components["schemas"]["AreaBlock"] | null;
+            /** Investigations */
+            investigations: components["schemas"]["Investigation"][];
+            /**
+             * Seed
+             * @default 1
+             */
+            seed?: number;
+            /**
+             * @description discriminator enum property added by openapi-typescript
+             * @enum {string}
+             */
+            type: "spatial_filter";
+            /**
+             * @default {
+             *       "expected": 22
+             *     }
+             */
+            filter?: components["schemas"]["FilterSize"];
+            /**
+             * Cases At
+             * @default centroids
+             * @enum {string}
+             */
+            cases_at?: "centroids" | "points";
+            /** Selective */
+            selective?: string | null;
+            /**
+             * Grid Points
+             * @default 5000
+             */
+            grid_points?: number;
+            /**
+             * Simulations
+             * @default 999
+             */
+            simulations?: number;
+            /**
+             * Calibrated
+             * @default false
+             */
+            calibrated?: boolean;
+            /**
+             * Manual Error
+             * @default false
+             */
+            manual_error?: boolean;
         };
         /**
          * SpatialModel
@@ -2406,7 +2685,7 @@ export interface components {
          * Submission
          * @description A study's specification.
          */
-        Submission: components["schemas"]["DiseaseMapping"] | components["schemas"]["RiskAnalysis"];
+        Submission: components["schemas"]["DiseaseMapping"] | components["schemas"]["RiskAnalysis"] | components["schemas"]["SpaceTime"] | components["schemas"]["SpatialFilter"] | components["schemas"]["RiskSurface"];
         /**
          * Summary
          * @description The fit as a whole. Moran's I is of O/E `before`, of the smoothed risks `after`, and of Pearson's residuals.
@@ -2536,12 +2815,47 @@ export interface components {
              * Secrecy
              * @enum {string}
              */
-            secrecy: "open" | "counts" | "smoothed" | "derived" | "records";
+            secrecy: "open" | "counts" | "smoothed" | "surface" | "derived" | "records";
             /**
              * Keys
              * @default []
              */
             keys: string[];
+        };
+        /**
+         * TimeModel
+         * @description `sensitivity` refits under four priors, or under those listed.
+         */
+        TimeModel: {
+            /**
+             * Name
+             * @enum {string}
+             */
+            name: "linear" | "yearly" | "bernardinelli" | "yearly-trends" | "interaction";
+            /**
+             * Scaled
+             * @default true
+             */
+            scaled?: boolean;
+            /** Prior */
+            prior?: (components["schemas"]["GammaEntry"] | components["schemas"]["UniformEntry"] | components["schemas"]["PcEntry"]) | null;
+            /**
+             * Slopes
+             * @default icar
+             * @enum {string}
+             */
+            slopes?: "icar" | "independent";
+            /**
+             * Interaction
+             * @default I
+             * @enum {string}
+             */
+            interaction?: "I" | "II" | "III" | "IV";
+            /**
+             * Sensitivity
+             * @default false
+             */
+            sensitivity?: boolean | (components["schemas"]["GammaEntry"] | components["schemas"]["UniformEntry"] | components["schemas"]["PcEntry"])[];
         };
         /**
          * TokenView
@@ -3761,7 +4075,7 @@ export interface operations {
                     [name: string]: unknown;
                 };
                 content: {
-                    "application/json": components["schemas"]["DiseaseMapping"] | components["schemas"]["RiskAnalysis"];
+                    "application/json": components["schemas"]["DiseaseMapping"] | components["schemas"]["RiskAnalysis"] | components["schemas"]["SpaceTime"] | components["schemas"]["SpatialFilter"] | components["schemas"]["RiskSurface"];
                 };
             };
             /** @description A refusal */

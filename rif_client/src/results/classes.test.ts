@@ -4,7 +4,8 @@ import { poissonLimits } from "../charts/poisson";
 import { numberFilter, sortedRows } from "../ui/filters";
 import { classify, classOf, coloursOf, labelsOf, readStyling, usualStyling, writeStyling } from "./classes";
 
-const classesOf = (method, classes, values) => classify({ ...usualStyling("x", "number"), method, classes }, Float64Array.from(values));
+const classesOf = (method, classes, values) =>
+  classify({ ...usualStyling("x", "number"), method, classes }, Float64Array.from(values));
 
 test("each method puts its breaks where arithmetic does, and ignores empty values", () => {
   expect(classesOf("equal_interval", 4, [0, NaN, 8]).breaks).toEqual([2, 4, 6]);
@@ -35,7 +36,14 @@ test("a symbology survives the address, and a mangled one is ignored", () => {
 
 test("number filters, sorting and CSV", () => {
   const kept = (text) => [0.94, 1, 1.26, 2500].filter(numberFilter(text));
-  expect([">1", "<=1", "1..2", "1.3", "0,9", "2,500"].map(kept)).toEqual([[1.26, 2500], [0.94, 1], [1, 1.26], [1.26], [0.94], [2500]]);
+  expect([">1", "<=1", "1..2", "1.3", "0,9", "2,500"].map(kept)).toEqual([
+    [1.26, 2500],
+    [0.94, 1],
+    [1, 1.26],
+    [1.26],
+    [0.94],
+    [2500],
+  ]);
   expect(numberFilter("high")).toBeNull();
   expect(sortedRows([0, 1, 2], [null, 1, 2], -1)).toEqual([2, 1, 0]);
   expect(toCsv(tableOf({ a: ["=1+1", 'x"y'], b: [-1, null] }), [0, 1])).toBe('\ufeffa,b\r\n\'=1+1,-1\r\n"x""y",\r\n');
