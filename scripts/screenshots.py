@@ -19,6 +19,9 @@ _VIEWS = {
     "risk-analysis": "viewer?study=2",
     "mapping": "mapping?study=1",
     "export": "export?study=1",
+    "space-time": "viewer?study=3",
+    "spatial-filter": "viewer?study=4",
+    "risk-surface": "viewer?study=5",
 }
 
 

@@ -2,6 +2,8 @@ import { QueryClientProvider } from "@tanstack/react-query";
 import { createRoot } from "react-dom/client";
 import "ol/ol.css";
 import "./styles/base.css";
+import "./styles/tables.css";
+import "./styles/dialogs.css";
 import "./styles/layout.css";
 import "./styles/results.css";
 import { queries } from "./api/queries";

@@ -57,7 +57,7 @@ def draft_manifest(folder: Path) -> str:
     prefix, document = _name(folder.resolve().name), tomlkit.document()
     levels = tomlkit.aot()
     for layer in layers:
-        level = _entry(name=_name(Path(layer.file).stem), boundaries=layer.file, id=layer.identifiers.name)
+        level = _entry(name=_level_name(layer.file), boundaries=layer.file, id=layer.identifiers.name)
         if label := next(
             (each.name for each in layer.attributes.columns if re.search(r"name|nm$", header_key(each.name))), None
         ):
@@ -81,7 +81,12 @@ def draft_manifest(folder: Path) -> str:
             document[key] = tomlkit.aot()
             document[key].extend(entries)
     comments = "".join(f"# {' '.join(remark.split())}\n" for remark in remarks)
-    return (comments + "\n" if comments else "") + tomlkit.dumps(document)
+    return (comments + "\n" if comments else "") + re.sub(r"\n+\[", "\n\n[", tomlkit.dumps(document))
+
+
+def _level_name(file: str) -> str:
+    name = _name(Path(file).stem)
+    return "AREA" if name == "BOUNDARIES" else name
 
 
 def _name(text: str) -> str:
@@ -208,7 +213,7 @@ def _classify(
         entry = _entry(
             name=f"{prefix}_{stem}{suffix}",
             file=table.file,
-            level=_name(Path(layers[depth].file).stem),
+            level=_level_name(layers[depth].file),
             columns=named,
             **more,
         )

@@ -31,8 +31,8 @@ def read_locations(
     pair = picker.named(columns.x), picker.named(columns.y)
     usual = WGS84 if table.find(*LONGITUDE_NAMES) is pair[0] else ground.crs
     source = parse_crs(entry.crs, entry.file) if entry.crs else usual
-    coordinates = [read_numbers(table, column, ledger.findings).values for column in pair]
-    places = np.column_stack(Transformer.from_crs(source, WGS84, always_xy=True).transform(*coordinates))
+    x, y = (read_numbers(table, column, ledger.findings).values for column in pair)
+    places = np.column_stack(Transformer.from_crs(source, WGS84, always_xy=True).transform(x, y))
     placed = np.isfinite(places).all(axis=1)
     places[~placed] = np.nan
 

@@ -1,21 +1,33 @@
-"""The subcommands."""
+"""The subcommands, each with its module and function."""
 
-from rif_stats.cli import dmap_files, filtering, scan, smooth, spacetime, surface
+import importlib
+
+import typer
+
 from rif_stats.cli.terminal import application
 
-app = application("Small-area statistics on files. No database is needed.")
-app.command("smooth")(smooth.command)
-app.command("spacetime")(spacetime.command)
-app.command("surface")(surface.command)
-app.command("scan")(scan.command)
-for name, command in (
-    ("filter", filtering.filter_command),
-    ("filter-size", filtering.size_command),
-    ("power", filtering.power_command),
-    ("simulate-cases", filtering.simulate_command),
-    ("points", dmap_files.points_command),
-    ("aggregate", dmap_files.aggregate_command),
-    ("point-in-polygon", dmap_files.locate_command),
-    ("disease-table", dmap_files.table_command),
-):
-    app.command(name, rich_help_panel="Spatial filtering (DMAP IV)")(command)
+_PANELS = {
+    "Commands": {name: (name, "command") for name in ("smooth", "spacetime", "surface", "scan")},
+    "Spatial filtering (DMAP IV)": {
+        "filter": ("filtering", "filter_command"),
+        "filter-size": ("filtering", "size_command"),
+        "power": ("filtering", "power_command"),
+        "simulate-cases": ("filtering", "simulate_command"),
+        "points": ("dmap_files", "points_command"),
+        "aggregate": ("dmap_files", "aggregate_command"),
+        "point-in-polygon": ("dmap_files", "locate_command"),
+        "disease-table": ("dmap_files", "table_command"),
+    },
+}
+
+
+def make_app(wanted: str | None = None) -> typer.Typer:
+    """If `wanted` names a subcommand, the others are left out, since importing them all takes a second."""
+    app = application("Small-area statistics on files. No database is needed.")
+    known = any(wanted in commands for commands in _PANELS.values())
+    for panel, commands in _PANELS.items():
+        for name, (module, function) in commands.items():
+            if name == wanted or not known:
+                command = getattr(importlib.import_module(f"rif_stats.cli.{module}"), function)
+                app.command(name, rich_help_panel=panel)(command)
+    return app

@@ -39,9 +39,9 @@ class _Encoded:
     def of(cls, shapes: Objects, crs: CRS) -> "_Encoded":
         degrees = shapely.orient_polygons(projection.split_at_antimeridian(projection.in_degrees(shapes, crs)))
         rounded, empty = shapely.transform(degrees, lambda points: points.round(7)), shapely.is_empty(shapes)
-        return cls(
-            np.where(empty, "null", shapely.to_geojson(rounded)).tolist(), np.where(empty, None, shapely.to_wkb(shapes))
-        )
+        wkb = shapely.to_wkb(shapes)
+        wkb[empty] = None
+        return cls(np.where(empty, "null", shapely.to_geojson(rounded)).tolist(), wkb)
 
 
 def write_gis(archive: Archive, bundle: Bundle, chapter: BaseChapter, maps: dict[str, MapChoice]) -> None:
@@ -80,7 +80,7 @@ def _write_layer(archive: Archive, bundle: Bundle, name: str, table: pd.DataFram
         file.write(b"]}\n")
 
     columns = [
-        each.to_numpy() if each.dtype.kind in "fib" else np.where(each.isna(), None, each.to_numpy(object))
+        each.to_numpy() if each.dtype.kind in "fib" else each.to_numpy(object, na_value=None)
         for _, each in table.items()
     ]
     options = {

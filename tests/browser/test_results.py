@@ -12,7 +12,6 @@ from tests.support.browser import assert_accessible, button, choose, colours_on,
 from tests.support.loading import town_study, write_town
 from tests.support.site import sahsuland_study, unique, wait_until
 
-pytestmark = pytest.mark.xdist_group("results")
 MAP = "Map of the results"
 
 

@@ -8,7 +8,7 @@ import rasterio
 from pyproj import CRS, Transformer
 from typer.testing import CliRunner
 
-from rif_stats.cli.commands import app
+from rif_stats.cli.commands import make_app
 from rif_stats.errors import Findings, InputError
 from rif_stats.io.geotiff import geotiff
 from rif_stats.io.table import TableOptions
@@ -30,7 +30,7 @@ FILES = {
 
 
 def surface(*arguments):
-    return CliRunner().invoke(app, ["surface", *map(str, arguments)], catch_exceptions=False)
+    return CliRunner().invoke(make_app(), ["surface", *map(str, arguments)], catch_exceptions=False)
 
 
 def written(folder, name=None, old="", new=""):

@@ -11,7 +11,7 @@ from pyproj import Transformer
 from rasterio.io import MemoryFile
 from typer.testing import CliRunner
 
-from rif_stats.cli.commands import app
+from rif_stats.cli.commands import make_app
 from tests.support.site import sahsuland_study, unique
 from tests.support.town import SOUTH, WEST, write_located_town
 
@@ -86,7 +86,7 @@ def test_the_export_has_geotiffs_outlines_and_a_command_that_repeats_it(town, tm
     archive.extractall(tmp_path)
     with contextlib.chdir(tmp_path / "repeat"):
         command = archive.read("repeat/commands.txt").decode().splitlines()[1]
-        CliRunner().invoke(app, shlex.split(command)[1:], catch_exceptions=False)
+        CliRunner().invoke(make_app(), shlex.split(command)[1:], catch_exceptions=False)
     again = pd.read_csv(tmp_path / "repeat" / "inv1_females_again.csv")
     assert again["smoothed_smr"].to_numpy() == pytest.approx(cells["smoothed_smr"], rel=1e-4)
 

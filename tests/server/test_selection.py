@@ -106,10 +106,10 @@ def test_a_list_of_areas_as_the_manual_writes_it(admin, town):
 
 
 @needs_outside_data
-@pytest.mark.xdist_group("original")
 class TestRif4:
     @pytest.fixture(scope="class")
-    def original(self, site, tmp_path_factory):
+    @classmethod
+    def original(cls, site, tmp_path_factory):
         site.load(write_original(tmp_path_factory.mktemp("original"), "RIF4"))
         return "RIF4"
 

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from rif_server.datasets.catalogue import set_small_count_policy
 from rif_server.datasets.contents import SmallCounts
 from rif_server.studies.files import read_study
-from rif_stats.cli.commands import app
+from rif_stats.cli.commands import make_app
 from tests.support.outside import DATA, assert_matches_mcmc, needs_outside_data, read_csv
 from tests.support.site import sahsuland_study
 
@@ -81,7 +81,7 @@ def test_grouped_years_with_yearly_rates_can_be_repeated_from_the_zip(analyst, t
     assert "EndDate=1991/12/31" in (tmp_path / "other_tools" / "satscan" / "inv1_males.prm").read_text()
     monkeypatch.chdir(tmp_path / "repeat")
     command = shlex.split((tmp_path / "repeat" / "commands.txt").read_text().splitlines()[1])
-    CliRunner().invoke(app, command[1:], catch_exceptions=False)
+    CliRunner().invoke(make_app(), command[1:], catch_exceptions=False)
     assert read_csv(command[-1])["smoothed_smr"].to_numpy() == pytest.approx(
         analyst.table(number)["smoothed_smr"].to_numpy(), rel=1e-4
     )

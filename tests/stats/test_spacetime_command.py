@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from rif_stats.cli.commands import app
+from rif_stats.cli.commands import make_app
 from rif_stats.errors import Findings, InputError
 from rif_stats.io.reader import read_table
 from rif_stats.periods import PANEL_HEADERS, panel_from_table
@@ -22,7 +22,7 @@ def test_ohio_matches_mcmc(tmp_path):
     ohio, reference = DATA / "ohio", json.loads((DATA / "ohio" / "mcmc_bernardinelli.json").read_text())
     files = ["--out", tmp_path / "out.csv", "--summary", tmp_path / "out.json", "--trends", tmp_path / "trends.csv"]
     arguments = ["spacetime", ohio / "counts.csv", "--adjacency", ohio / "adjacency.csv", "--unscaled", *files]
-    CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False)
+    CliRunner().invoke(make_app(), [*map(str, arguments)], catch_exceptions=False)
     assert_matches_mcmc(read_csv(tmp_path / "out.csv"), ohio / "mcmc_bernardinelli.csv", tmp_path)
     summary, slope = json.loads((tmp_path / "out.json").read_text()), reference["fixed"]["beta"]
     assert (summary["dic"], summary["waic"]) == pytest.approx((reference["DIC"], reference["WAIC"]), abs=2)

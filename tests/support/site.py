@@ -32,10 +32,12 @@ def unique(prefix):
 
 def wait_until(condition, seconds=120):
     """Returns what the condition gave. The limit only keeps a broken run from hanging."""
-    deadline = time.monotonic() + seconds
+    start = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
+        waited = time.monotonic() - start
+        assert waited < seconds, "it never happened"
+        # Asking costs the server time that the job needs.
+        time.sleep(min(0.1 + waited / 20, 0.5))
     return result
 
 

@@ -27,7 +27,6 @@ from tests.support.loading import POPULATION, table, town_study, write_town
 from tests.support.site import BIN, unique
 from tests.support.town import SOUTH, WEST, squares
 
-pytestmark = pytest.mark.xdist_group("export")
 needs_r = pytest.mark.skipif(bridge.what_is_missing() is not None, reason="R or rpy2 is not installed")
 NAMES = ["=1+1", "<b>", 'a"b', "../x"]
 CODES = ["001", "002", "003", "004"]

@@ -13,13 +13,15 @@ import psutil
 import pytest
 from sqlalchemy import text
 
+from rif_server.db.backup import restore_backup
+from rif_server.db.tables import metadata
+from rif_server.errors import ConflictError
 from rif_server.jobs.queue import Queue
 from rif_server.services.private import private_services
 from rif_server.settings import Settings
 from tests.support.loading import town_study, write_town
 from tests.support.site import Site, wait_until
 
-pytestmark = pytest.mark.xdist_group("faults")
 STUDY = town_study("TOWN", {"models": [{"name": "bym"}]})
 
 
@@ -210,17 +212,24 @@ def test_a_failed_export_leaves_no_file_and_logs_no_data(parts):
     assert not re.search(r"W0\d|C34", json.dumps(lines))
 
 
-def test_a_backup_restores_into_an_empty_site(parts, own_site, tmp_path):
+def test_a_backup_restores_into_an_empty_database(parts, tmp_path):
     study = submit(parts)
     assert_done_once(parts, study)
     assert parts.rif("backup", tmp_path / "rif.backup").returncode == 0
-    assert "not empty" in parts.rif("restore", tmp_path / "rif.backup").stderr
-    done = own_site.rif("restore", tmp_path / "rif.backup")
+    engine = parts.engine()
+    with pytest.raises(ConflictError, match="not empty"):
+        restore_backup(engine, tmp_path / "rif.backup")
+    with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+        connection.execute(text("CREATE DATABASE restored"))
+    engine.dispose()
+    address = engine.url.set(database="restored").render_as_string(hide_password=False)
+    copy = Site(parts.folder, {**parts.settings, "RIF_DATABASE_URL": address})
+    done = copy.rif("restore", tmp_path / "rif.backup")
     assert done.returncode == 0, done.stderr
-    own_site.serve("serve")
-    for path in (f"/studies/{study}/results", "/geographies/TOWN/levels/WARD/areas", "/health-datasets"):
-        assert parts.analyst.ok("GET", f"{own_site.address}/api/v1{path}") == parts.analyst.ok("GET", path)
-    assert parts.analyst.ok("POST", f"{own_site.address}/api/v1/studies", json=STUDY)["id"] == study + 1
+    for table in metadata.tables:
+        rows = f"SELECT CAST(each AS text) FROM {table} AS each ORDER BY 1"
+        assert ask(copy, rows) == ask(parts, rows), table
+    assert ask(copy, "SELECT nextval(pg_get_serial_sequence('studies', 'id'))") == [(study + 1,)]
 
 
 @pytest.mark.parametrize(

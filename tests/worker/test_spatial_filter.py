@@ -7,7 +7,7 @@ import rasterio
 from pyproj import Transformer
 from typer.testing import CliRunner
 
-from rif_stats.cli.commands import app
+from rif_stats.cli.commands import make_app
 from rif_stats.filtering.grid_rates import STATISTICS
 from rif_stats.filtering.scan import Scanning, scan_areas
 from tests.support.filtering import MILE, haversine, points
@@ -72,7 +72,7 @@ def test_the_export_has_the_surface_and_files_that_repeat_the_analysis(trusted, 
     number = trusted.run(study(town))
     archive, grid = trusted.export(number), trusted.table(number, "grid", genders=3)
     files = [archive.extract(f"dmap/{name}_inv1_both.csv", tmp_path) for name in ("grid", "disease_population")]
-    again = CliRunner().invoke(app, ["filter", *files, "--expected", "60", "--simulations", "99"]).stdout
+    again = CliRunner().invoke(make_app(), ["filter", *files, "--expected", "60", "--simulations", "99"]).stdout
     pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(again)), grid.iloc[:, :22])
 
     with rasterio.open(archive.extract("gis/rasters/WSMR_inv1_both.tif", tmp_path)) as surface:

@@ -8,7 +8,7 @@ import shapely
 from pyproj import CRS, Transformer
 from typer.testing import CliRunner
 
-from rif_stats.cli.commands import app
+from rif_stats.cli.commands import make_app
 from rif_stats.errors import InputError
 from rif_stats.io.geotiff import geotiff
 from rif_stats.maps.raster import Raster
@@ -38,7 +38,7 @@ def run(tmp_path, monkeypatch):
         (tmp_path / name).write_text(content)
 
     def run(command):
-        result = CliRunner().invoke(app, command.split(), catch_exceptions=False)
+        result = CliRunner().invoke(make_app(), command.split(), catch_exceptions=False)
         assert result.exit_code == 0, result.output
         return pd.read_csv(io.StringIO(result.stdout)) if result.stdout else None
 
