@@ -30,7 +30,7 @@ def _save(page: Page, name: str) -> None:
     page.wait_for_load_state("networkidle")
     page.wait_for_timeout(1500)
     picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(_IMAGES / f"{name}.png")
+    picture.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(_IMAGES / f"{name}.png")
 
 
 def _take(page: Page, site: Site, folder: Path) -> None:

@@ -1,15 +1,14 @@
 """Chooses the export's maps, and draws each in every format."""
 
 import io
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from PIL import Image
 from pyproj import CRS
 
@@ -21,6 +20,7 @@ from rif_stats.maps.choropleth import WIDTH_INCHES, Choropleth, Outline, draw_ch
 from rif_stats.maps.classes import Classes
 from rif_worker.export.bundle import Bundle
 from rif_worker.export.chapters.base import BaseChapter, MapChoice
+from rif_worker.export.png import encode_png
 
 _PREVIEW_WIDTH = 1400
 _SLOTS = ("viewer", "left", "right")
@@ -107,40 +107,39 @@ def doubtful(table: pd.DataFrame, field: str) -> Flags | None:
 
 def draw(drawing: Drawing) -> dict[str, bytes]:
     figure, files, name = draw_choropleth(drawing.content), {}, f"maps/{drawing.stem}"
-    with ThreadPoolExecutor(2) as pool:
-        encodings = {}
-        if not {"png", "jpeg", "geotiff"}.isdisjoint(drawing.formats):
-            # The pixels are drawn once, and packed in threads while the vector formats are drawn.
-            image, dpi = _pixels(figure, drawing.width), (drawing.width / WIDTH_INCHES,) * 2
-            if "png" in drawing.formats:
-                encodings[f"{name}.png"] = pool.submit(_encoded, image, "PNG", compress_level=1, dpi=dpi)
-            if "jpeg" in drawing.formats:
-                encodings[f"{name}.jpg"] = pool.submit(_encoded, image.copy(), "JPEG", quality=92, dpi=dpi)
-            if "geotiff" in drawing.formats:
-                west, north, size = _georeference(figure, image.height)
-                encodings[f"{name}.tif"] = pool.submit(_geotiff, image, drawing, west, north, size)
-                # A world file gives the centre of the first pixel, and a GeoTIFF its corner.
-                files[f"{name}.tfw"] = "".join(
-                    f"{value!r}\n" for value in (size, 0.0, 0.0, -size, west + size / 2, north - size / 2)
-                ).encode()
-                files[f"{name}.prj"] = (drawing.crs.to_wkt("WKT1_ESRI") or drawing.crs.to_wkt()).encode()
-        files["preview"] = _encoded(_pixels(figure, _PREVIEW_WIDTH), "PNG", compress_level=3)
-        for form in {"svg", "eps", "ps", "pdf"}.intersection(drawing.formats):
-            figure.savefig(file := io.BytesIO(), format=form)
-            files[f"{name}.{form}"] = file.getvalue()
-        return files | {path: future.result() for path, future in encodings.items()}
+    if not {"png", "jpeg", "geotiff"}.isdisjoint(drawing.formats):
+        pixels, dpi = _pixels(figure, drawing.width), drawing.width / WIDTH_INCHES
+        if "png" in drawing.formats:
+            files[f"{name}.png"] = encode_png(pixels, dpi)
+        if "jpeg" in drawing.formats:
+            Image.fromarray(pixels).save(file := io.BytesIO(), "JPEG", quality=92, dpi=(dpi, dpi))
+            files[f"{name}.jpg"] = file.getvalue()
+        if "geotiff" in drawing.formats:
+            west, north, size = _georeference(figure, len(pixels))
+            files[f"{name}.tif"] = _geotiff(pixels, drawing, west, north, size)
+            # A world file gives the centre of the first pixel, and a GeoTIFF its corner.
+            world = (size, 0.0, 0.0, -size, west + size / 2, north - size / 2)
+            files[f"{name}.tfw"] = "".join(f"{value!r}\n" for value in world).encode()
+            files[f"{name}.prj"] = (drawing.crs.to_wkt("WKT1_ESRI") or drawing.crs.to_wkt()).encode()
+    files["preview"] = encode_png(_pixels(figure, _PREVIEW_WIDTH), _PREVIEW_WIDTH / WIDTH_INCHES)
+    for form in {"svg", "eps", "ps", "pdf"}.intersection(drawing.formats):
+        figure.savefig(file := io.BytesIO(), format=form)
+        files[f"{name}.{form}"] = file.getvalue()
+    return files
 
 
-def _pixels(figure: Figure, width: int) -> Image.Image:
+def _pixels(figure: Figure, width: int) -> NDArray[np.uint8]:
+    """Rows × columns × red, green and blue."""
     figure.set_dpi((width + 1e-6) / WIDTH_INCHES)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()  # type: ignore[no-untyped-call]
-    return Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBA", 0, 1).convert("RGB")  # type: ignore[no-untyped-call]
-
-
-def _encoded(image: Image.Image, form: str, **options: Any) -> bytes:
-    image.save(file := io.BytesIO(), form, **options)
-    return file.getvalue()
+    with_alpha = np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+    pixels = np.empty((*with_alpha.shape[:2], 3), np.uint8)
+    # Pillow drops the fourth byte several times faster than numpy.
+    for top in range(0, len(pixels), 32):
+        strip = Image.fromarray(with_alpha[top : top + 32]).tobytes("raw", "RGB")
+        pixels[top : top + 32] = np.frombuffer(strip, np.uint8).reshape(-1, pixels.shape[1], 3)
+    return pixels
 
 
 def _georeference(figure: Figure, height: int) -> tuple[float, float, float]:
@@ -149,10 +148,9 @@ def _georeference(figure: Figure, height: int) -> tuple[float, float, float]:
     return west, north, (east - west) / 1000
 
 
-def _geotiff(image: Image.Image, drawing: Drawing, west: float, north: float, size: float) -> bytes:
+def _geotiff(pixels: NDArray[np.uint8], drawing: Drawing, west: float, north: float, size: float) -> bytes:
     from rasterio import Affine
     from rasterio.io import MemoryFile
-    from rasterio.windows import Window
 
     profile = {
         "driver": "GTiff",
@@ -165,15 +163,13 @@ def _geotiff(image: Image.Image, drawing: Drawing, west: float, north: float, si
     }
     with MemoryFile() as memory:
         with memory.open(
-            width=image.width,
-            height=image.height,
+            width=pixels.shape[1],
+            height=len(pixels),
             crs=drawing.crs.to_wkt(),
             transform=Affine(size, 0, west, 0, -size, north),
             **profile,
         ) as raster:
-            for top in range(0, image.height, 512):
-                strip = np.asarray(image.crop((0, top, image.width, min(top + 512, image.height))))
-                raster.write(strip.transpose(2, 0, 1), window=Window(0, top, image.width, len(strip)))
+            raster.write(pixels.transpose(2, 0, 1))
             if drawing.content.credit:
                 raster.update_tags(TIFFTAG_COPYRIGHT=drawing.content.credit)
         return bytes(memory.getbuffer())

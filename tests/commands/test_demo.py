@@ -11,7 +11,8 @@ from tests.support.site import wait_until
 def logged_in(site, process):
     client = httpx.Client(base_url=f"{site.address}/api/v1")
     password = re.search(r"Password: (\S+)", process.said())[1]
-    assert client.post("/session", json={"name": "demo", "password": password}).status_code == 200
+    login = client.post("/session", json={"name": "demo", "password": password})
+    client.headers["X-CSRF-Token"] = login.json()["csrf_token"]
     return client
 
 
@@ -26,7 +27,11 @@ def test_the_demo_survives_a_kill_and_stops_all_that_it_started(own_site, tmp_pa
     assert own_site.address.startswith("http://127.0.0.1:")
     client = logged_in(own_site, first)
     studies = client.get("/studies").json()
-    assert {"disease_mapping", "risk_analysis"} <= {study["type"] for study in studies}
+    assert len({study["type"] for study in studies}) == 5
+    assert [study["status"]["state"] for study in studies[-2:]] == ["done", "done"]
+    # Each of the slower examples has a test of its own.
+    for study in studies[:-2]:
+        assert client.post(f"/studies/{study['id']}/cancel").status_code in (200, 409)
     assert client.get(f"/studies/{studies[-1]['id']}/results").json()["total"] == 3 * 1230
     assert stat.S_IMODE((own_site.folder / "demo-password").stat().st_mode) == 0o600
 

@@ -13,7 +13,7 @@ def test_pennsylvania_from_its_files_to_a_zip_with_nothing_running(own_site, tmp
     loaded = own_site.rif("load", folder / "manifest.toml")
     assert loaded.returncode == 0, loaded.stderr
     assert "read: 1,072 rows, 10,279 cases" in loaded.stdout
-    ran = own_site.rif("run", folder / "study.json5", "--out", tmp_path / "out.zip", "--width", 600)
+    ran = own_site.rif("run", folder / "study.json5", "--out", tmp_path / "out.zip", "--width", 600, "--formats", "png")
     assert ran.returncode == 0, ran.stderr
     assert not (own_site.folder / "postgres" / "cluster" / "postmaster.pid").exists()
 

@@ -121,7 +121,9 @@ def test_the_command_line_is_bound_only_when_it_acts_as_a_user(site, bound, town
     (tmp_path / "study.json5").write_text(json.dumps(town_study(town, sex="males")))
     observed = []
     for options in ([], ["--as", bound.name]):
-        done = site.rif("run", tmp_path / "study.json5", "--out", tmp_path / "out.zip", "--formats", "svg", *options)
+        done = site.rif(
+            "run", tmp_path / "study.json5", "--out", tmp_path / "out.zip", "--formats", "png", "--width", 500, *options
+        )
         assert done.returncode == 0, done.stderr
         with zipfile.ZipFile(tmp_path / "out.zip") as archive:
             observed.append(pd.read_csv(io.BytesIO(archive.read("data/results.csv")))["observed"].fillna(-1).tolist())

@@ -35,7 +35,7 @@ def study(level=2, sex="males", copies=1, codes=("Lung cancer",), **changes):
 def test_ohio_from_its_files_to_a_zip(site, tmp_path):
     ohio = DATA / "ohio"
     site.load(ohio / "manifest.toml")
-    ran = site.rif("run", ohio / "study.json5", "--out", tmp_path / "out.zip", "--width", 600)
+    ran = site.rif("run", ohio / "study.json5", "--out", tmp_path / "out.zip", "--width", 600, "--formats", "png")
     assert ran.returncode == 0, ran.stderr
     archive = zipfile.ZipFile(tmp_path / "out.zip")
     results = read_csv(archive.open("data/results.csv"))

@@ -102,6 +102,7 @@ export function ResultGrid({ display, linking }: PanelProps) {
           {rows.length < table.length
             ? `${fixed(rows.length)} of ${counted(table.length, "area")}`
             : counted(table.length, "area")}
+          {kind.banded && ", with their bands’ figures"}
         </h2>
         <Check
           label={`Only selected (${fixed(linking.selected.size)})`}
