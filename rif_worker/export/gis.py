@@ -80,7 +80,7 @@ def _write_layer(archive: Archive, bundle: Bundle, name: str, table: pd.DataFram
         file.write(b"]}\n")
 
     columns = [
-        each.to_numpy() if each.dtype.kind in "fib" else each.to_numpy(object, na_value=None)
+        each.to_numpy() if each.dtype.kind in "fib" else each.astype(object).where(each.notna(), None).to_numpy()
         for _, each in table.items()
     ]
     options = {
