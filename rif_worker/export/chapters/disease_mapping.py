@@ -60,7 +60,7 @@ class Chapter(BaseChapter):
                 f"{basis}, the risk for {SEX_NAMES[sex]} is clearly above the reference in {high:,} of "
                 f"{counted(len(known), 'area')} and clearly below it in {low:,}. “Clearly” means that the whole 95% "
                 f"interval lies on one side of 1.",
-                f"The highest {'smoothed' if smoothed else 'relative'} risk is in {top['name']}: {interval(top, risk)}.",
+                f"The highest such risk is in {top['name']}: {interval(top, risk)}.",
             ]
         if len(known) >= 20 and not smoothed:
             section.findings.append(
