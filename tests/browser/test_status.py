@@ -11,6 +11,8 @@ from tests.support.site import sahsuland_study, wait_until
 def test_a_study_is_cancelled_retried_and_shows_its_trace(page, site, analyst, session):
     study = sahsuland_study()
     log_in(page, site, analyst)
+    # Other tests' jobs would stop at the lock too, and keep their slots.
+    wait_until(lambda: not session.scalar(text("SELECT count(*) FROM jobs WHERE state IN ('queued', 'running')")))
     session.execute(text("LOCK TABLE data_blocks"))
     number = analyst.ok("POST", "/studies", json=study)["id"]
     page.reload()
