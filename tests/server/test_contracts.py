@@ -62,5 +62,5 @@ def test_generated_requests_never_fail_the_server(site, tmp_path):
 
         attempt()
     # This ends the exports that the requests started.
-    user.ok("DELETE", f"/studies/{real['study_id']}")
+    site.user("admin").ok("DELETE", f"/studies/{real['study_id']}")
     assert {200, 404, 422} <= set(calls)
