@@ -59,8 +59,11 @@ def test_generated_requests_never_fail_the_server(site, tmp_path):
             response = case.call(base_url=site.address, headers={"Authorization": user.headers["Authorization"]})
             case.validate_response(response, checks=[not_a_server_error])
             calls.append(response.status_code)
+            # A request may have ended the token, and those that follow must still get past the door.
+            if user.get("/session").status_code == 401:
+                user.headers["Authorization"] = site.user("admin", sees_small_counts=True).headers["Authorization"]
 
         attempt()
-    # This ends the exports that the requests started.
-    site.user("admin").ok("DELETE", f"/studies/{real['study_id']}")
+    # This ends the exports that the requests started, unless one of them has deleted the study already.
+    user.delete(f"/studies/{real['study_id']}")
     assert {200, 404, 422} <= set(calls)
