@@ -94,7 +94,7 @@ def test_an_ordinary_file_reads_as_the_clean_one(tmp_path, name):
         (CLEAN.replace("01003", "01001"), 'rows 2, 3, column "area_id": "01001" occurs more than once'),
         (CLEAN.replace("01001", "3.6007E+10"), "a spreadsheet has rounded"),
         (CLEAN.replace("expected", "exp"), 'there is no column "expected"; the columns are'),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+        pytest.param(gzip.compress(CLEAN.encode())[:-12], "damaged or cut short", id="gzip cut short"),
         (b"\x89PNG\0\0\0\0", "not a text file"),
         ("", "the file is empty"),
     ],
