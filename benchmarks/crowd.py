@@ -34,7 +34,7 @@ def _browse(user: Any, study: int, seed: int, pause: float, over: threading.Even
     headers = {"Authorization": user.headers["Authorization"], "Accept-Encoding": "gzip"}
     while not over.wait(rng.uniform(0, 2 * pause)):
         connection = http.client.HTTPConnection(urlsplit(str(user.base_url)).netloc)
-        results = f"/api/v1/studies/{study}/results?layout=columns&genders={rng.integers(1, 4)}"
+        results = f"/api/v1/studies/{study}/results?layout=arrow&genders={rng.integers(1, 4)}"
         for path in (results, *(_tile(rng, extent) for _ in range(5))):
             start = time.perf_counter()
             connection.request("GET", path, headers=headers)

@@ -286,11 +286,22 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["user_id"], ["users.id"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("study_id", "user_id"),
     )
+    op.create_table(
+        "tiles",
+        sa.Column("level_id", sa.Integer(), nullable=False),
+        sa.Column("z", sa.Integer(), nullable=False),
+        sa.Column("x", sa.Integer(), nullable=False),
+        sa.Column("y", sa.Integer(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["level_id"], ["levels.id"]),
+        sa.PrimaryKeyConstraint("level_id", "z", "x", "y"),
+    )
     op.execute(_APPEND_ONLY)
     # Compressing these would cost more time than reading them does.
     for table, column in (
         ("data_blocks", "content"),
         ("study_tables", "content"),
+        ("tiles", "content"),
         ("job_parts", "work"),
         ("job_parts", "outcome"),
     ):
@@ -299,6 +310,7 @@ def upgrade() -> None:
 
 def downgrade() -> None:
     for table in (
+        "tiles",
         "study_views",
         "study_tables",
         "study_shares",

@@ -8,19 +8,25 @@ from functools import cache
 from typing import Literal
 
 from pydantic import Field
-from sqlalchemy import ColumnElement, func, select
-from sqlalchemy.orm import Session, joinedload
+from sqlalchemy import ColumnElement, delete, func, select
+from sqlalchemy.orm import Session
 
 from rif_server import audit
 from rif_server.accounts import users
 from rif_server.accounts.access import Actor
 from rif_server.db.accounts import AuditEvent, Credential, User
+from rif_server.db.connection import driver_connection
 from rif_server.documents import Document, Line, Record
 from rif_server.errors import NotFoundError, NotLoggedInError, TooManyError
 
 Kind = Literal["session", "token"]
 _THROTTLE_MINUTES = 5
 _MOST_FAILURES_FOR_A_NAME, _MOST_FAILURES_FOR_AN_ADDRESS = 5, 100
+# Plain SQL, as every request asks it.
+_HOLDER = """
+    SELECT users.id, name, roles, sees_small_counts, dataset, finest_level
+    FROM credentials JOIN users ON users.id = credentials.user_id LEFT JOIN grants ON grants.user_id = users.id
+    WHERE digest = %s AND kind = %s AND expires_at > now() AND active"""
 
 
 class NewToken(Document):
@@ -56,12 +62,17 @@ def issue(session: Session, user: User, kind: Kind, lifetime: timedelta, label: 
     return credential, secret
 
 
-def recognise(session: Session, secret: str, kind: Kind) -> Credential:
-    query = select(Credential).filter_by(digest=_digest(secret), kind=kind).where(Credential.expires_at > func.now())
-    credential = session.scalars(query.options(joinedload(Credential.user).joinedload(User.grants))).unique().first()
-    if credential is None or not credential.user.active:
+def recognise(session: Session, secret: str, kind: Kind, address: str | None = None) -> Actor:
+    rows = driver_connection(session).execute(_HOLDER, [_digest(secret), kind]).fetchall()
+    if not rows:
         raise NotLoggedInError(f"your {kind} has expired or was ended; log in again")
-    return credential
+    user_id, name, roles, sees_small_counts, *_ = rows[0]
+    grants = {dataset: finest_level for *_, dataset, finest_level in rows if dataset is not None}
+    return Actor(user_id, name, frozenset(roles), sees_small_counts, grants, address)
+
+
+def end_session(session: Session, secret: str) -> None:
+    session.execute(delete(Credential).filter_by(digest=_digest(secret), kind="session"))
 
 
 @cache

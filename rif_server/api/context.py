@@ -10,14 +10,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
+import anyio
 from fastapi import Depends, Request, UploadFile
 from fastapi import Path as InPath
+from fastapi.concurrency import run_in_threadpool
 from fastapi.security import APIKeyCookie, HTTPAuthorizationCredentials, HTTPBearer
 from sqlalchemy import Engine
 from sqlalchemy.orm import Session
 
 from rif_server.accounts import credentials
-from rif_server.accounts.access import Actor, Role, actor_for
+from rif_server.accounts.access import Actor, Role
 from rif_server.db.work import Study
 from rif_server.errors import ForbiddenError, NotLoggedInError
 from rif_server.jobs.queue import Queue
@@ -48,16 +50,22 @@ async def _site(request: Request) -> Site:
 ThisSite = Annotated[Site, Depends(_site)]
 
 
-async def _turn(site: ThisSite) -> AsyncIterator[None]:
-    async with site.turns:
-        yield
-
-
-def _transaction(site: ThisSite, _: Annotated[None, Depends(_turn, scope="function")]) -> Iterator[Session]:
+async def _transaction(site: ThisSite) -> AsyncIterator[Session]:
     """Committed before the answer is sent."""
-    with Session(site.engine, expire_on_commit=False) as session:
-        yield session
-        session.commit()
+    async with site.turns:
+        session, succeeded = Session(site.engine, expire_on_commit=False), False
+        try:
+            yield session
+            succeeded = True
+        finally:
+            with anyio.CancelScope(shield=True):
+                await run_in_threadpool(_end, session, commit=succeeded)
+
+
+def _end(session: Session, *, commit: bool) -> None:
+    with session:
+        if commit:
+            session.commit()
 
 
 Database = Annotated[Session, Depends(_transaction, scope="function")]
@@ -71,14 +79,14 @@ def address_of(request: Request) -> str | None:
 
 def identify(request: Request, session: Database, cookie: SessionSecret, bearer: Bearer) -> Actor:
     if bearer:
-        return actor_for(credentials.recognise(session, bearer.credentials, "token").user, address_of(request))
+        return credentials.recognise(session, bearer.credentials, "token", address_of(request))
     if cookie is None:
         raise NotLoggedInError("log in, or send an API token")
-    user = credentials.recognise(session, cookie, "session").user
+    actor = credentials.recognise(session, cookie, "session", address_of(request))
     sent = request.headers.get(CSRF_HEADER, "").encode()
     if request.method not in ("GET", "HEAD") and not hmac.compare_digest(sent, credentials.csrf_token(cookie).encode()):
         raise ForbiddenError(f"send the session's csrf_token in the header {CSRF_HEADER}")
-    return actor_for(user, address_of(request))
+    return actor
 
 
 Me = Annotated[Actor, Depends(identify)]

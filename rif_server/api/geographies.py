@@ -1,24 +1,22 @@
 """Geographies: their levels, areas, tiles, places and selections."""
 
 import gzip
+from functools import lru_cache
 from typing import Annotated
 
-import numpy as np
-import pandas as pd
 from fastapi import APIRouter, Depends, Path, Query, Request, UploadFile
 from fastapi.responses import Response
 from pyproj import CRS
-from sqlalchemy import select
 
 from rif_server.api.context import LARGEST_ID, Database, Me, saved
 from rif_server.api.tables import TABLE, Page
-from rif_server.datasets.catalogue import current_geographies
+from rif_server.datasets.catalogue import current_geographies, find_geography
 from rif_server.db.catalogue import Geography, Level
 from rif_server.documents import Line, Record
 from rif_server.errors import NotFoundError
 from rif_server.geography import uploads
 from rif_server.geography.choices import AreaBlock
-from rif_server.geography.hierarchy import hierarchy_of, read_bounds
+from rif_server.geography.hierarchy import hierarchy_of, read_area_table
 from rif_server.geography.places import Place, search_places
 from rif_server.geography.selection import Drawn, select_areas
 from rif_server.geography.tiles import compressed_tile
@@ -56,15 +54,19 @@ class SelectionView(Record):
 
 def _view(geography: Geography) -> GeographyView:
     view = GeographyView.model_validate(geography, from_attributes=True)
-    return view.model_copy(update={"crs": CRS(geography.crs).name})
+    return view.model_copy(update={"crs": _name_of_crs(geography.crs)})
+
+
+@lru_cache
+def _name_of_crs(definition: str) -> str:
+    return CRS(definition).name
 
 
 def _geography(
     _: Me, session: Database, geography: str,
     version: Annotated[int | None, Query(ge=1, le=LARGEST_ID, description="With none, the newest.")] = None,
 ) -> Geography:  # fmt: skip
-    query = select(Geography).filter_by(name=geography, **({"version": version} if version else {}))
-    found = session.scalar(query.order_by(Geography.version.desc()).limit(1))
+    found = find_geography(session, geography, version)
     if found is None:
         raise NotFoundError(f'there is no such geography as "{geography}"')
     return found
@@ -117,17 +119,7 @@ def resolve_selection(chosen: Chosen, block: AreaBlock, session: Database) -> Se
 @router.get("/geographies/{geography}/levels/{level}/areas", **TABLE)
 def list_areas(chosen: Chosen, own: ChosenLevel, session: Database, page: Page) -> Response:
     """Each area's code, name, parent, centroid and bounds. Row n is the tiles' feature n."""
-    levels = hierarchy_of(session, chosen).levels
-    areas = levels[own.depth]
-    parents = np.array(levels[own.depth - 1].codes, object)[areas.parents] if own.depth else None
-    places = dict(
-        zip(
-            ("lon", "lat", "west", "south", "east", "north"),
-            [*areas.centroids.T, *read_bounds(session, chosen, own).T],
-            strict=True,
-        )
-    )
-    return page.answer(pd.DataFrame({"area_id": areas.codes, "name": areas.names, "parent_id": parents, **places}))
+    return page.lasting_answer((chosen.fingerprint, own.depth), lambda: read_area_table(session, chosen, own))
 
 
 @router.get(

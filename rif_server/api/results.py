@@ -9,7 +9,6 @@ from pydantic import Field
 from rif_server import audit
 from rif_server.api.context import LARGEST_ID, Database, Me, SeenStudy
 from rif_server.api.tables import TABLE, Page
-from rif_server.db.catalogue import Geography
 from rif_server.documents import Document, Record
 from rif_server.geography.selection import Drawn, Selection
 from rif_server.studies import symbology
@@ -72,9 +71,10 @@ def get_table(
     genders: Sex = None,
 ) -> Response:
     """Any table that the summary lists."""
-    table = Results(session, study, actor).table(name, inv_id, model, genders)
+    results, which = Results(session, study, actor), (name, inv_id, model, genders)
+    answer = page.lasting_answer((results.identity, which), lambda: results.table(*which))
     audit.record(session, actor, "results_read", f"study {study.id}", table=name)
-    return page.answer(table)
+    return answer
 
 
 @router.get("/extract", **TABLE)
@@ -100,9 +100,9 @@ def get_population(study: SeenStudy, query: PopulationQuery, session: Database, 
 
 
 @router.get("/areas")
-def get_areas(study: SeenStudy, session: Database) -> StudyAreas:
+def get_areas(study: SeenStudy) -> StudyAreas:
     """The study and comparison areas as they were resolved, and the shapes that picked them."""
-    plan, levels = plan_of(study), session.get_one(Geography, study.geography_id).levels
+    plan, levels = plan_of(study), study.geography.levels
 
     def view(area: Selection) -> AreaView:
         return AreaView(

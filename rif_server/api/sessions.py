@@ -57,7 +57,7 @@ def current_session(actor: Me, session: Database, cookie: SessionSecret, bearer:
 @router.delete("/session", status_code=204)
 def log_out(actor: Me, session: Database, response: Response, cookie: SessionSecret, bearer: Bearer) -> None:
     if cookie and not bearer:
-        session.delete(credentials.recognise(session, cookie, "session"))
+        credentials.end_session(session, cookie)
         audit.record(session, actor, "logout", actor.name)
     response.delete_cookie(COOKIE)
 

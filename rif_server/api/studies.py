@@ -37,10 +37,7 @@ def list_studies(
     limit: Annotated[int, Query(ge=1, le=1000)] = 200,
 ) -> list[StudyView]:  # fmt: skip
     """Newest first."""
-    return [
-        lifecycle.view_of(session, study, actor)
-        for study in lifecycle.visible_studies(session, actor, before_id, limit)
-    ]
+    return [lifecycle.view_of(study, actor) for study in lifecycle.visible_studies(session, actor, before_id, limit)]
 
 
 @router.post("", status_code=202)
@@ -49,7 +46,7 @@ def submit_study(actor: Me, body: Submission, session: Database, site: ThisSite)
     study = lifecycle.submit(session, actor, body.root, site.settings)
     session.commit()
     site.queue.send([study.job_id])
-    return lifecycle.view_of(session, study, actor)
+    return lifecycle.view_of(study, actor)
 
 
 @router.post("/preview")
@@ -66,9 +63,9 @@ def open_study_file(_: Me, file: UploadFile) -> files.OpenedStudy:
 
 
 @router.get("/{study_id}")
-def get_study(study: SeenStudy, actor: Me, session: Database) -> StudyView:
+def get_study(study: SeenStudy, actor: Me) -> StudyView:
     """With its status: state, stage, progress, and the reason for a failure."""
-    return lifecycle.view_of(session, study, actor)
+    return lifecycle.view_of(study, actor)
 
 
 @router.delete("/{study_id}", status_code=204)
@@ -81,7 +78,7 @@ def cancel_study(study: OwnStudy, actor: Me, session: Database) -> StudyView:
     states.cancel(session, study.job)
     audit.record(session, actor, "study_cancelled", f"study {study.id}")
     session.refresh(study.job)
-    return lifecycle.view_of(session, study, actor)
+    return lifecycle.view_of(study, actor)
 
 
 @router.post("/{study_id}/retry", status_code=202)
@@ -93,7 +90,7 @@ def retry_study(study: OwnStudy, actor: Me, session: Database, site: ThisSite) -
     session.refresh(study.job)
     session.commit()
     site.queue.send([study.job_id])
-    return lifecycle.view_of(session, study, actor)
+    return lifecycle.view_of(study, actor)
 
 
 @router.get("/{study_id}/specification")

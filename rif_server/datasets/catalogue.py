@@ -1,6 +1,5 @@
 """Finds loaded geographies and data sets."""
 
-from collections.abc import Callable
 from typing import TypeVar
 
 from sqlalchemy import select
@@ -9,16 +8,33 @@ from sqlalchemy.orm import Session
 
 from rif_server.datasets.contents import Contents, SmallCounts
 from rif_server.db.catalogue import Dataset, Geography, SmallCountPolicy
+from rif_server.db.connection import driver_connection
 from rif_server.memory import Memory
 
 Kind = TypeVar("Kind", bound=Contents)
 
 _parsed: Memory[Contents] = Memory(64)
+_geographies: Memory[Geography] = Memory(64)
+# Plain SQL, as every tile asks it.
+_NEWEST = """
+    SELECT id, created_at FROM geographies WHERE name = %(name)s AND version = coalesce(%(version)s::int, version)
+    ORDER BY version DESC LIMIT 1"""
 
 
 def current_geographies(session: Session) -> dict[str, Geography]:
     newest = select(Geography).ext(distinct_on(Geography.name)).order_by(Geography.name, Geography.version.desc())
     return {geography.name: geography for geography in session.scalars(newest)}
+
+
+def find_geography(session: Session, name: str, version: int | None = None) -> Geography | None:
+    """With no version, the newest. What it returns is shared between threads, and belongs to no session."""
+    found = driver_connection(session).execute(_NEWEST, {"name": name, "version": version}).fetchone()
+    return found and _geographies.get(found, lambda: _detached(session, found[0]))
+
+
+def _detached(session: Session, geography_id: int) -> Geography:
+    with Session(session.connection()) as own:
+        return own.get_one(Geography, geography_id)
 
 
 def current_datasets(
@@ -35,8 +51,7 @@ def current_datasets(
 
 
 def contents_of(dataset: Dataset, model: type[Kind]) -> Kind:
-    parse: Callable[[], Contents] = lambda: model.model_validate(dataset.contents)  # noqa: E731
-    contents = _parsed.get((dataset.fingerprint, model), parse)
+    contents = _parsed.get((dataset.fingerprint, model), lambda: model.model_validate(dataset.contents))
     assert isinstance(contents, model)
     return contents
 

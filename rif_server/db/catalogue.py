@@ -64,6 +64,17 @@ class Area(Base):
     web_shape: Mapped[WKBElement] = mapped_column(Geometry("GEOMETRY", 3857, spatial_index=False, nullable=False))
 
 
+class Tile(Base):
+    """A compressed vector tile that holds too many areas to be made while a user waits."""
+
+    __tablename__ = "tiles"
+    level_id: Mapped[int] = mapped_column(ForeignKey("levels.id"), primary_key=True)
+    z: Mapped[Key]
+    x: Mapped[Key]
+    y: Mapped[Key]
+    content: Mapped[bytes]
+
+
 class Postcode(Base):
     """`key` is the code in capitals with no spaces."""
 

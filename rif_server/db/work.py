@@ -7,6 +7,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from rif_server.db.accounts import Project, User
 from rif_server.db.base import Base, Created, Json, Key
+from rif_server.db.catalogue import Geography
 
 
 class Job(Base):
@@ -62,6 +63,7 @@ class Study(Base):
     summary: Mapped[Json | None] = mapped_column(deferred=True)
     created_at: Mapped[Created]
     job: Mapped[Job] = relationship(lazy="joined", innerjoin=True)
+    geography: Mapped[Geography] = relationship()
     owner: Mapped[User | None] = relationship(lazy="joined")
     project: Mapped[Project | None] = relationship(lazy="joined")
     shared_with: Mapped[list[User]] = relationship(secondary="study_shares", order_by=User.name, passive_deletes=True)

@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
+import pandas as pd
 import shapely
 from scipy import sparse
 from sqlalchemy.orm import Session
@@ -88,14 +89,13 @@ def read_shapes(session: Session, level: Level, positions: Integers) -> Objects:
     return shapes
 
 
-_bounds: Memory[Floats] = Memory(12)
-
-
-def read_bounds(session: Session, geography: Geography, level: Level) -> Floats:
-    """West, south, east and north in degrees, for each area."""
-
-    def read() -> Floats:
-        query = "SELECT bounds[1], bounds[2], bounds[3], bounds[4] FROM areas WHERE level_id = %s ORDER BY position"
-        return np.array(driver_connection(session).execute(query, [level.id], binary=True).fetchall(), float)
-
-    return _bounds.get((geography.fingerprint, level.depth), read)
+def read_area_table(session: Session, geography: Geography, level: Level) -> pd.DataFrame:
+    """Each area's code, name and parent, with its centroid and bounds in degrees."""
+    levels = hierarchy_of(session, geography).levels
+    areas = levels[level.depth]
+    parents = np.array(levels[level.depth - 1].codes, object)[areas.parents] if level.depth else None
+    query = "SELECT bounds[1], bounds[2], bounds[3], bounds[4] FROM areas WHERE level_id = %s ORDER BY position"
+    bounds = np.array(driver_connection(session).execute(query, [level.id], binary=True).fetchall(), float)
+    names = ["lon", "lat", "west", "south", "east", "north"]
+    places = pd.DataFrame(np.hstack([areas.centroids, bounds]), columns=names)
+    return pd.DataFrame({"area_id": areas.codes, "name": areas.names, "parent_id": parents}).join(places)

@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 from rif_server.datasets.catalogue import set_small_count_policy
 from rif_server.db.catalogue import Dataset, Geography, Level
 from rif_server.db.connection import copy_rows
+from rif_server.geography.tiles import store_crowded_tiles
 from rif_server.loading.geography import PreparedGeography, PreparedLevel
 from rif_server.loading.prepared import PreparedDataset
 from rif_stats import projection
@@ -49,6 +50,8 @@ def write_geography(session: Session, prepared: PreparedGeography, previous: Geo
         places = zip(postcodes.keys, postcodes.codes, *postcodes.places.T.tolist(), strict=True)
         copy_rows(session, "postcodes", columns, ((geography.id, *place) for place in places))
     session.execute(text("ANALYZE areas (level_id, position, web_shape)"))
+    for stored, level in zip(levels, prepared.levels, strict=True):
+        store_crowded_tiles(session, stored, level.areas.centroids)
     return geography
 
 

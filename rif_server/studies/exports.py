@@ -11,9 +11,9 @@ from sqlalchemy.orm import Session
 
 from rif_server import audit
 from rif_server.accounts.access import Actor
+from rif_server.datasets.catalogue import find_geography
 from rif_server.datasets.contents import SmallCounts
 from rif_server.db.accounts import User
-from rif_server.db.catalogue import Geography
 from rif_server.db.work import Export, Job, Study
 from rif_server.documents import Document, Prose, Record
 from rif_server.errors import ConflictError, ForbiddenError, NotFoundError
@@ -107,8 +107,7 @@ def request_export(session: Session, actor: Actor, study: Study, options: Export
 
 def needs_approval(session: Session, actor: Actor, study: Study) -> bool:
     """A level is restricted if the newest version of its geography says so, or says so of a coarser one."""
-    name = session.get_one(Geography, study.geography_id).name
-    newest = session.scalars(select(Geography).filter_by(name=name).order_by(Geography.version.desc()).limit(1)).one()
+    newest = find_geography(session, study.geography.name) or study.geography
     return (
         actor.id is not None
         and not actor.has("manager")
@@ -147,7 +146,7 @@ def open_file(session: Session, actor: Actor, export: Export, storage: Storage) 
 def awaiting_approval(session: Session, actor: Actor) -> list[Export]:
     actor.require("manager")
     held = session.scalars(select(Export).join(Job).where(Job.state == "held").order_by(Export.id))
-    return [export for export in held if holds_grants(session, actor, export.study)]
+    return [export for export in held if holds_grants(actor, export.study)]
 
 
 def decide(session: Session, actor: Actor, export_id: int, decision: Decision) -> Export:

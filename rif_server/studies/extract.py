@@ -88,9 +88,10 @@ class Extract:
             has_data &= ~np.isin(units, health.gaps.get(year, ()))
 
             records = read_cases(self._session, self._investigation.health_id, year, units)
-            records = records[wanted[records["diagnosis"]] & (row_of[records["area"]] >= 0)]
-            cells = row_of[records["area"]] * health.strata.size + records["stratum"]
-            cases = np.bincount(cells, records["count"], units.size * health.strata.size).astype(float, copy=False)
+            kept = np.flatnonzero(wanted[records["diagnosis"]] & (row_of[records["area"]] >= 0))
+            area, stratum, count = (records[part][kept] for part in ("area", "stratum", "count"))
+            cells = row_of[area] * health.strata.size + stratum
+            cases = np.bincount(cells, count, units.size * health.strata.size).astype(float, copy=False)
             cases = health.strata.collapse(cases.reshape(units.size, health.strata.size), self.strata)
             people[~has_data], cases[~has_data] = 0.0, 0.0
             yield YearCounts(year, people, cases, has_data)

@@ -58,8 +58,8 @@ class Preview(Record):
     warnings: tuple[str, ...]
 
 
-def view_of(session: Session, study: Study, actor: Actor) -> StudyView:
-    geography = session.get_one(Geography, study.geography_id)
+def view_of(study: Study, actor: Actor) -> StudyView:
+    geography = study.geography
     return StudyView(
         id=study.id,
         name=study.name,
@@ -158,13 +158,12 @@ def visible_studies(session: Session, actor: Actor, before_id: int | None, limit
         page := session.scalars((query.where(Study.id < before_id) if before_id else query).limit(limit)).all()
     ):
         before_id = page[-1].id
-        found += [study for study in page if holds_grants(session, actor, study)]
+        found += [study for study in page if holds_grants(actor, study)]
     return found[:limit]
 
 
-def holds_grants(session: Session, actor: Actor, study: Study) -> bool:
-    geography = session.get_one(Geography, study.geography_id)
-    return all(actor.finest_depth(name, geography) >= study.finest_depth for name in study.datasets)
+def holds_grants(actor: Actor, study: Study) -> bool:
+    return all(actor.finest_depth(name, study.geography) >= study.finest_depth for name in study.datasets)
 
 
 def get_study(session: Session, actor: Actor, study_id: int, *, to_change: bool = False) -> Study:
@@ -172,7 +171,7 @@ def get_study(session: Session, actor: Actor, study_id: int, *, to_change: bool 
     if study is None:
         raise NotFoundError(f"there is no study {study_id} that you may see")
     for name in study.datasets:
-        actor.require_grant(name, session.get_one(Geography, study.geography_id), study.finest_depth)
+        actor.require_grant(name, study.geography, study.finest_depth)
     if to_change and not _may_change(study, actor):
         raise ForbiddenError("only the study's owner or a manager may do that")
     return study

@@ -1,6 +1,7 @@
 """Stores a finished study's tables, and reads them back as one user may see them."""
 
 import io
+from collections.abc import Hashable
 from functools import cached_property
 
 import pandas as pd
@@ -19,6 +20,7 @@ from rif_server.studies.summary import InvestigationSummary, StudySummary, Table
 RESULTS = "results"
 
 _tables: Memory[pd.DataFrame] = Memory(256 * 2**20, lambda table: 8 * table.size + 1000)
+_summaries: Memory[StudySummary] = Memory(200)
 _affected: Memory[set[int]] = Memory(1000)
 _plans: Memory[Plan] = Memory(500_000, lambda plan: len(plan.study_area.members.positions) + 2000)
 
@@ -39,11 +41,17 @@ class Results:
         if study.job.state != "done":
             raise ConflictError(f"the study has no results: it is {study.job.state}")
         self._session, self._study = session, study
-        self._stored = StudySummary.model_validate(study.summary)
-        names = {each.health for each in self._stored.investigations}
+        self._run = study.id, study.job.finished_at
+        self._stored = _summaries.get(self._run, lambda: StudySummary.model_validate(study.summary))
+        names = sorted({each.health for each in self._stored.investigations})
         self.policies: dict[str, SmallCounts | None] = {
             name: disclosure.binding_policy(session, actor, name) for name in names
         }
+
+    @property
+    def identity(self) -> Hashable:
+        """Equal for two readers only if they see the same numbers."""
+        return self._run, tuple(self.policies.items())
 
     @cached_property
     def summary(self) -> StudySummary:
@@ -83,7 +91,7 @@ class Results:
         return list(dict.fromkeys(info.name for each in self._stored.investigations for info in each.tables))
 
     def _key(self, investigation: InvestigationSummary) -> tuple[object, ...]:
-        return self._study.id, self._study.job.finished_at, investigation.inv_id
+        return *self._run, investigation.inv_id
 
     def _read(self, investigation: InvestigationSummary, info: TableInfo) -> pd.DataFrame:
         def read() -> pd.DataFrame:

@@ -2779,7 +2779,7 @@ export interface components {
         };
         /**
          * TableAnswer
-         * @description `rows` or `columns` is there, as `layout` asked. `total` is the number of rows in all, if that is known.
+         * @description `total` is the number of rows in all, if that is known. An Arrow stream has it and `more` in its metadata.
          */
         TableAnswer: {
             /** Total */
@@ -2791,11 +2791,7 @@ export interface components {
             /** Rows */
             rows: {
                 [key: string]: unknown;
-            }[] | null;
-            /** Columns */
-            columns: {
-                [key: string]: unknown[];
-            } | null;
+            }[];
         };
         /**
          * TableInfo
@@ -3421,9 +3417,8 @@ export interface operations {
                 offset?: number;
                 /** @description With none, every row. */
                 limit?: number | null;
-                layout?: "rows" | "columns" | "csv";
-                /** @description Decimal places in JSON. */
-                digits?: number;
+                /** @description JSON rows, CSV, or an Apache Arrow stream. */
+                layout?: "rows" | "csv" | "arrow";
             };
             header?: never;
             path: {
@@ -3442,6 +3437,7 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["TableAnswer"];
                     "text/csv": unknown;
+                    "application/vnd.apache.arrow.stream": unknown;
                 };
             };
             /** @description A refusal */
@@ -4232,9 +4228,8 @@ export interface operations {
                 offset?: number;
                 /** @description With none, every row. */
                 limit?: number | null;
-                layout?: "rows" | "columns" | "csv";
-                /** @description Decimal places in JSON. */
-                digits?: number;
+                /** @description JSON rows, CSV, or an Apache Arrow stream. */
+                layout?: "rows" | "csv" | "arrow";
             };
             header?: never;
             path: {
@@ -4252,6 +4247,7 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["TableAnswer"];
                     "text/csv": unknown;
+                    "application/vnd.apache.arrow.stream": unknown;
                 };
             };
             /** @description A refusal */
@@ -4276,9 +4272,8 @@ export interface operations {
                 offset?: number;
                 /** @description With none, every row. */
                 limit?: number | null;
-                layout?: "rows" | "columns" | "csv";
-                /** @description Decimal places in JSON. */
-                digits?: number;
+                /** @description JSON rows, CSV, or an Apache Arrow stream. */
+                layout?: "rows" | "csv" | "arrow";
             };
             header?: never;
             path: {
@@ -4297,6 +4292,7 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["TableAnswer"];
                     "text/csv": unknown;
+                    "application/vnd.apache.arrow.stream": unknown;
                 };
             };
             /** @description A refusal */
@@ -4317,9 +4313,8 @@ export interface operations {
                 offset?: number;
                 /** @description With none, every row. */
                 limit?: number | null;
-                layout?: "rows" | "columns" | "csv";
-                /** @description Decimal places in JSON. */
-                digits?: number;
+                /** @description JSON rows, CSV, or an Apache Arrow stream. */
+                layout?: "rows" | "csv" | "arrow";
             };
             header?: never;
             path: {
@@ -4337,6 +4332,7 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["TableAnswer"];
                     "text/csv": unknown;
+                    "application/vnd.apache.arrow.stream": unknown;
                 };
             };
             /** @description A refusal */
@@ -4357,9 +4353,8 @@ export interface operations {
                 offset?: number;
                 /** @description With none, every row. */
                 limit?: number | null;
-                layout?: "rows" | "columns" | "csv";
-                /** @description Decimal places in JSON. */
-                digits?: number;
+                /** @description JSON rows, CSV, or an Apache Arrow stream. */
+                layout?: "rows" | "csv" | "arrow";
             };
             header?: never;
             path: {
@@ -4381,6 +4376,7 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["TableAnswer"];
                     "text/csv": unknown;
+                    "application/vnd.apache.arrow.stream": unknown;
                 };
             };
             /** @description A refusal */

@@ -1,7 +1,7 @@
 import { QueryClient, useMutation, useQuery } from "@tanstack/react-query";
 import { notify, sentence } from "../shell/messages";
 import { answer, api, ApiError, type Schemas } from "./client";
-import { BY_COLUMN, table } from "./table";
+import { asArrow, table } from "./table";
 
 export const queries = new QueryClient({
   defaultOptions: {
@@ -54,10 +54,11 @@ export function useGeographyOf(study: Schemas["StudyView"]) {
 }
 
 export function useAreas(geography: string, version: number, level: string) {
-  const params = { path: { geography, level }, query: { version, layout: "columns", digits: 5 } } as const;
+  const request = asArrow({ geography, level }, { version });
   return useQuery({
-    queryKey: ["areas", params],
-    queryFn: () => table(api.GET("/api/v1/geographies/{geography}/levels/{level}/areas", { params })),
+    queryKey: ["areas", request],
+    queryFn: () => table(api.GET("/api/v1/geographies/{geography}/levels/{level}/areas", request)),
+    structuralSharing: false,
     staleTime: Infinity,
   });
 }
@@ -85,10 +86,11 @@ export interface Slice {
 }
 
 export function tableQuery(id: number, name: string, slice: Slice) {
-  const params = { path: { study_id: id, name }, query: { ...slice, ...BY_COLUMN } };
+  const request = asArrow({ study_id: id, name }, slice);
   return {
-    queryKey: ["table", params],
-    queryFn: () => table(api.GET("/api/v1/studies/{study_id}/tables/{name}", { params })),
+    queryKey: ["table", request],
+    queryFn: () => table(api.GET("/api/v1/studies/{study_id}/tables/{name}", request)),
+    structuralSharing: false,
   };
 }
 

@@ -1,4 +1,5 @@
-import { answer, type Schemas } from "./client";
+import { tableFromIPC, Type, type Column } from "@uwdata/flechette";
+import { answer } from "./client";
 
 export type Cell = string | number | boolean | null;
 
@@ -9,18 +10,55 @@ export interface Table {
   columns: Record<string, Cell[]>;
 }
 
-export const BY_COLUMN = { layout: "columns", digits: 9 } as const;
+/** The options that ask for a table as Arrow, which both ends handle many times faster than JSON. */
+export function asArrow<Path, Query = object>(path: Path, query?: Query) {
+  return { params: { path, query: { ...(query as Query), layout: "arrow" } }, parseAs: "arrayBuffer" } as const;
+}
 
 export function tableOf(columns: Record<string, Cell[]>): Table {
   return { length: Object.values(columns)[0]?.length ?? 0, names: Object.keys(columns), columns };
 }
 
-export async function table(request: Promise<{ data?: Schemas["TableAnswer"] | unknown }>) {
-  const page = (await answer(request)) as Schemas["TableAnswer"];
-  return { ...tableOf(page.columns as Record<string, Cell[]>), total: page.total, more: page.more };
+const asNumbers = new WeakMap<Cell[], Float64Array>();
+
+/** A column is decoded when it is first used. */
+export async function table(request: Promise<{ data?: ArrayBuffer }>) {
+  const arrow = tableFromIPC(await answer(request));
+  const names = arrow.schema.fields.map((field) => field.name);
+  const columns: Table["columns"] = {};
+  names.forEach((name, number) => {
+    let cells: Cell[] | undefined;
+    const get = () => (cells ??= cellsOf(arrow.getChildAt(number)));
+    Object.defineProperty(columns, name, { get, enumerable: true });
+  });
+  const about = (key: string): unknown => JSON.parse(arrow.schema.metadata?.get(key) ?? "null");
+  return {
+    length: arrow.numRows,
+    names,
+    columns,
+    total: about("total") as number | null,
+    more: about("more") === true,
+  };
 }
 
-const asNumbers = new WeakMap<Cell[], Float64Array>();
+/** Text with one byte to a character is decoded in one piece and then cut, which is far quicker than cell by cell. */
+function plainTexts({ type, nullCount, length, data: [batch] }: Column<unknown>): string[] | null {
+  if (type.typeId !== Type.Utf8 || nullCount || batch?.length !== length) return null;
+  const [bytes, offsets] = [batch.values as Uint8Array, batch.offsets as Int32Array];
+  const text = new TextDecoder().decode(bytes);
+  return text.length === bytes.length
+    ? allRows({ length }).map((row) => text.slice(offsets[row], offsets[row + 1]))
+    : null;
+}
+
+function cellsOf(column: Column<unknown>): Cell[] {
+  const values = plainTexts(column) ?? (column.toArray() as ArrayLike<Cell>);
+  if (Array.isArray(values)) return values as Cell[];
+  const cells = new Array<Cell>(values.length);
+  for (let row = 0; row < values.length; row++) cells[row] = values[row] as Cell;
+  if (values instanceof Float64Array) asNumbers.set(cells, values);
+  return cells;
+}
 
 /** NaN stands for an empty cell, and for every cell of a column that is not there. */
 export function numbers(source: Table, name: string): Float64Array {

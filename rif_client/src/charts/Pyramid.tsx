@@ -3,7 +3,7 @@ import { useQuery } from "@tanstack/react-query";
 import { useCallback, useMemo, useState } from "react";
 import { api } from "../api/client";
 import { useTable } from "../api/queries";
-import { BY_COLUMN, records, table, textAt, type Table } from "../api/table";
+import { asArrow, records, table, textAt, type Table } from "../api/table";
 import type { PanelProps } from "../types/studyType";
 import { Select, useSettled } from "../ui/controls";
 import { counted, fixed, sexName } from "../ui/format";
@@ -44,7 +44,7 @@ export function Pyramid({ display, linking }: PanelProps) {
     queryFn: () =>
       table(
         api.POST("/api/v1/studies/{study_id}/population", {
-          params: { path: { study_id: study.id }, query: BY_COLUMN },
+          ...asArrow({ study_id: study.id }),
           body,
         }),
       ),

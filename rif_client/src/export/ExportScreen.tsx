@@ -3,7 +3,7 @@ import { ChevronLeft, ChevronRight, Download, Info } from "lucide-react";
 import { useMemo, useState } from "react";
 import { answer, api, type Schemas } from "../api/client";
 import { isBusy, ofStudy, useAction, useAreas, useGeographyOf, useSite, useStudyAreas } from "../api/queries";
-import { BY_COLUMN, table } from "../api/table";
+import { asArrow, table } from "../api/table";
 import { AreaMap } from "../map/AreaMap";
 import { bandColour, OUTSIDE, paler } from "../map/fills";
 import { StudyChooser, WithStudy } from "../results/Choosers";
@@ -138,14 +138,14 @@ function Preview({ study }: { study: Study }) {
     name: "results",
     offset: 0,
   });
-  const params = { path: { study_id: study.id }, query: { ...BY_COLUMN, offset, limit: PAGE } };
+  const request = asArrow({ study_id: study.id }, { offset, limit: PAGE });
   const page = useQuery({
-    queryKey: ["page", name, params],
+    queryKey: ["page", name, request],
     queryFn: () =>
       table(
         name === "results"
-          ? api.GET("/api/v1/studies/{study_id}/results", { params })
-          : api.GET("/api/v1/studies/{study_id}/extract", { params }),
+          ? api.GET("/api/v1/studies/{study_id}/results", request)
+          : api.GET("/api/v1/studies/{study_id}/extract", request),
       ),
     placeholderData: keepPreviousData,
   });

@@ -1,7 +1,8 @@
 import ImageLayer from "ol/layer/Image";
 import ImageCanvas from "ol/source/ImageCanvas";
 import { fillStyle } from "./fills";
-import { TILE_UNITS, type Piece, type TileStore } from "./tiles";
+import type { Piece } from "./pieces";
+import { TILE_UNITS, type TileStore } from "./tiles";
 
 export type Trace = (piece: Piece) => void;
 

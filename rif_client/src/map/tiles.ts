@@ -1,15 +1,6 @@
 import type { Extent } from "ol/extent";
-import MVT from "ol/format/MVT";
-import type RenderFeature from "ol/render/Feature";
 import type { Schemas } from "../api/client";
-
-/** An area's piece in one tile, in the tile's own units. */
-export interface Piece {
-  position: number;
-  points: number[];
-  ends: number[];
-  box: Extent;
-}
+import { readPieces, type Piece } from "./pieces";
 
 export interface Tile {
   west: number;
@@ -23,11 +14,13 @@ const WORLD = 40_075_016.686;
 const TILE_PIXELS = 700;
 const DEEPEST = 18;
 const KEPT = 120;
+const GATHERING_MS = 300;
 
 /** A level's vector tiles, decoded once. Changing the colours therefore fetches nothing. */
 export class TileStore {
   private readonly tiles = new Map<string, Piece[] | "waiting" | "failed">();
   readonly listeners = new Set<() => void>();
+  private timer = 0;
 
   constructor(private readonly address: (tile: string) => string) {}
 
@@ -38,7 +31,7 @@ export class TileStore {
 
   retry() {
     for (const [key, tile] of this.tiles) if (tile === "failed") this.tiles.delete(key);
-    this.listeners.forEach((listener) => listener());
+    this.announce();
   }
 
   /** The tiles over an extent. Until one arrives, a coarser one stands in for it, and comes earlier in the list. */
@@ -79,25 +72,21 @@ export class TileStore {
     this.tiles.set(key, "waiting");
     try {
       const response = await fetch(this.address(key));
-      this.tiles.set(key, response.ok ? decode(await response.arrayBuffer()) : "failed");
+      this.tiles.set(key, response.ok ? readPieces(await response.arrayBuffer()) : "failed");
     } catch {
       this.tiles.set(key, "failed");
     }
     for (const old of [...this.tiles.keys()].slice(0, -KEPT)) this.tiles.delete(old);
+    // Painting is dear, so tiles that come close together are painted together.
+    if (this.state === "loading") this.timer ||= window.setTimeout(() => this.announce(), GATHERING_MS);
+    else this.announce();
+  }
+
+  private announce() {
+    clearTimeout(this.timer);
+    this.timer = 0;
     this.listeners.forEach((listener) => listener());
   }
-}
-
-function decode(content: ArrayBuffer): Piece[] {
-  return (new MVT().readFeatures(content) as RenderFeature[]).map((feature) => {
-    const points = feature.getFlatCoordinates();
-    return {
-      position: Number(feature.getId() ?? 0),
-      points,
-      ends: feature.getEnds() ?? [points.length],
-      box: feature.getExtent(),
-    };
-  });
 }
 
 const stores = new Map<string, TileStore>();
