@@ -13,6 +13,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 import shapely
+from isal import isal_zlib
 from pyproj import CRS
 from scipy import sparse
 from sqlalchemy.orm import Session
@@ -60,6 +61,9 @@ class Archive:
         assert re.fullmatch(r"[\w\-]+(/[\w\-]+)*\.\w+", name, re.ASCII), "no user's text goes into a file's name"
         self.zip.compression = zipfile.ZIP_STORED if name.endswith(_ALREADY_PACKED) else zipfile.ZIP_DEFLATED
         with self.zip.open(name, "w", force_zip64=True) as member:
+            if self.zip.compression == zipfile.ZIP_DEFLATED:
+                # The same format, several times as fast. zipfile has no way to ask for it, and ignoring it is harmless.
+                member._compressor = isal_zlib.compressobj(2, wbits=-15)  # type: ignore[attr-defined]
             digesting: Any = _Digesting(member)
             yield digesting
         self.checksums[name] = digesting.digest.hexdigest()

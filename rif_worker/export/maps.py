@@ -6,21 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from numpy.typing import NDArray
-from PIL import Image
 from pyproj import CRS
 
 from rif_server.settings import MapFormat
 from rif_server.studies.fields import FIELDS
 from rif_stats import projection
 from rif_stats.arrays import Flags
-from rif_stats.maps.choropleth import WIDTH_INCHES, Choropleth, Outline, draw_choropleth
+from rif_stats.maps.choropleth import Choropleth, Outline, draw_choropleth
 from rif_stats.maps.classes import Classes
 from rif_worker.export.bundle import Bundle
 from rif_worker.export.chapters.base import BaseChapter, MapChoice
-from rif_worker.export.png import encode_png
+from rif_worker.export.pictures import Picture
 
 _PREVIEW_WIDTH = 1400
 _SLOTS = ("viewer", "left", "right")
@@ -108,68 +104,18 @@ def doubtful(table: pd.DataFrame, field: str) -> Flags | None:
 def draw(drawing: Drawing) -> dict[str, bytes]:
     figure, files, name = draw_choropleth(drawing.content), {}, f"maps/{drawing.stem}"
     if not {"png", "jpeg", "geotiff"}.isdisjoint(drawing.formats):
-        pixels, dpi = _pixels(figure, drawing.width), drawing.width / WIDTH_INCHES
+        picture = Picture(figure, drawing.width)
         if "png" in drawing.formats:
-            files[f"{name}.png"] = encode_png(pixels, dpi)
+            files[f"{name}.png"] = picture.png()
         if "jpeg" in drawing.formats:
-            Image.fromarray(pixels).save(file := io.BytesIO(), "JPEG", quality=92, dpi=(dpi, dpi))
-            files[f"{name}.jpg"] = file.getvalue()
+            files[f"{name}.jpg"] = picture.jpeg()
         if "geotiff" in drawing.formats:
-            west, north, size = _georeference(figure, len(pixels))
-            files[f"{name}.tif"] = _geotiff(pixels, drawing, west, north, size)
-            # A world file gives the centre of the first pixel, and a GeoTIFF its corner.
-            world = (size, 0.0, 0.0, -size, west + size / 2, north - size / 2)
-            files[f"{name}.tfw"] = "".join(f"{value!r}\n" for value in world).encode()
+            files[f"{name}.tif"] = picture.geotiff(drawing.crs, drawing.content.credit)
+            files[f"{name}.tfw"] = picture.world_file()
             files[f"{name}.prj"] = (drawing.crs.to_wkt("WKT1_ESRI") or drawing.crs.to_wkt()).encode()
-    files["preview"] = encode_png(_pixels(figure, _PREVIEW_WIDTH), _PREVIEW_WIDTH / WIDTH_INCHES)
+        del picture
+    files["preview"] = Picture(figure, _PREVIEW_WIDTH).png()
     for form in {"svg", "eps", "ps", "pdf"}.intersection(drawing.formats):
         figure.savefig(file := io.BytesIO(), format=form)
         files[f"{name}.{form}"] = file.getvalue()
     return files
-
-
-def _pixels(figure: Figure, width: int) -> NDArray[np.uint8]:
-    """Rows × columns × red, green and blue."""
-    figure.set_dpi((width + 1e-6) / WIDTH_INCHES)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()  # type: ignore[no-untyped-call]
-    with_alpha = np.asarray(canvas.buffer_rgba())  # type: ignore[no-untyped-call]
-    pixels = np.empty((*with_alpha.shape[:2], 3), np.uint8)
-    # Pillow drops the fourth byte several times faster than numpy.
-    for top in range(0, len(pixels), 32):
-        strip = Image.fromarray(with_alpha[top : top + 32]).tobytes("raw", "RGB")
-        pixels[top : top + 32] = np.frombuffer(strip, np.uint8).reshape(-1, pixels.shape[1], 3)
-    return pixels
-
-
-def _georeference(figure: Figure, height: int) -> tuple[float, float, float]:
-    """The top left corner of the whole picture, and the size of a pixel, in the map's units."""
-    (west, north), (east, _) = figure.axes[0].transData.inverted().transform([(0, height), (1000, height)]).tolist()
-    return west, north, (east - west) / 1000
-
-
-def _geotiff(pixels: NDArray[np.uint8], drawing: Drawing, west: float, north: float, size: float) -> bytes:
-    from rasterio import Affine
-    from rasterio.io import MemoryFile
-
-    profile = {
-        "driver": "GTiff",
-        "count": 3,
-        "dtype": "uint8",
-        "photometric": "RGB",
-        "compress": "deflate",
-        "zlevel": 1,
-        "blockysize": 64,
-    }
-    with MemoryFile() as memory:
-        with memory.open(
-            width=pixels.shape[1],
-            height=len(pixels),
-            crs=drawing.crs.to_wkt(),
-            transform=Affine(size, 0, west, 0, -size, north),
-            **profile,
-        ) as raster:
-            raster.write(pixels.transpose(2, 0, 1))
-            if drawing.content.credit:
-                raster.update_tags(TIFFTAG_COPYRIGHT=drawing.content.credit)
-        return bytes(memory.getbuffer())
