@@ -103,9 +103,11 @@ def run_part(place: Workplace, part_id: int) -> None:
         work = session.scalar(taking.returning(JobPart.work))
     if work is None:
         return
+    _log.info("a part of a job started", extra={"fields": {"part": part_id}})
 
     def give_back(session: Session, _: str | None = None) -> None:
-        session.execute(this.values(heartbeat_at=None))
+        """As if its taker had long been silent, so that it is not offered to other workers again."""
+        session.execute(this.values(heartbeat_at=func.now() - timedelta(days=1)))
 
     with watching(
         place, Watched(lambda session: bool(session.scalar(this.values(heartbeat_at=func.now()))), give_back)

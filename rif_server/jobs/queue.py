@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote
 
@@ -16,7 +17,7 @@ from rif_server.jobs import states
 from rif_server.settings import Settings
 
 RUN_JOB, RUN_PART = "rif.run_job", "rif.run_part"
-_WORKERS = "rif:workers"
+_QUEUE, _WORKERS = "rif", "rif:workers"
 _SHELF_LIFE_SECONDS = 120
 _log = logging.getLogger(__name__)
 
@@ -26,7 +27,7 @@ def celery_app(settings: Settings) -> Any:
         raise ServiceError("set RIF_BROKER_URL to an address such as redis://host:6379/0")
     app = Celery("rif", broker=settings.broker_url, set_as_current=False)
     app.conf.update(
-        task_default_queue="rif",
+        task_default_queue=_QUEUE,
         task_ignore_result=True,
         task_publish_retry=False,
         # A late acknowledgement keeps a busy worker from holding messages that an idle one could take.
@@ -69,6 +70,14 @@ class Queue:
             due = states.due_for_sending(session, again_after)
         if due:
             self.send(due)
+
+    def offer_parts(self, engine: Engine) -> None:
+        """A slot kept for short jobs drops a long job's part, so parts are offered again whenever nothing waits."""
+        with Session(engine) as session:
+            untaken = states.untaken_parts(session)
+        with suppress(RedisError):
+            if untaken and not self._redis.llen(_QUEUE):
+                self.send(untaken, RUN_PART)
 
     def announce_worker(self, seconds: float) -> None:
         try:

@@ -153,3 +153,8 @@ def due_for_sending(session: Session, again_after: float) -> list[int]:
     if due:
         _change(session, (Job.id.in_(due),), sent_at=func.now())
     return due
+
+
+def untaken_parts(session: Session) -> list[int]:
+    """The last first, since a job's own worker goes through them from the first."""
+    return list(session.scalars(select(JobPart.id).where(JobPart.heartbeat_at.is_(None)).order_by(JobPart.id.desc())))

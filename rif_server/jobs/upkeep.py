@@ -28,6 +28,7 @@ class Upkeep:
         with Session(self._engine) as session, session.begin():
             states.recover(session, self._settings)
         self._queue.resend(self._engine, 3 * beat)
+        self._queue.offer_parts(self._engine)
 
     def files(self) -> None:
         """Removes expired exports and logins, the uploads of ended loads, and files that nothing refers to."""

@@ -1,5 +1,7 @@
 """Turns a layer into one valid shape for each area, and says what had to be mended."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,5 +75,14 @@ def dissolve(shapes: Objects, group: Integers, groups: int) -> Objects:
     """The union of each group's shapes."""
     members = np.split(shapes[np.argsort(group, kind="stable")], np.cumsum(np.bincount(group, minlength=groups))[:-1])
     merged = np.empty(groups, object)
-    merged[:] = [each[0] if each.size == 1 else only_polygons(shapely.union_all(each)) for each in members]
+    merged[:] = [each[0] if each.size == 1 else _union(each) for each in members]
     return merged
+
+
+def _union(shapes: Objects) -> shapely.Geometry:
+    """Shapes that share their borders exactly are joined by dropping those borders, which is many times faster."""
+    with suppress(shapely.errors.GEOSException):
+        joined = shapely.coverage_union_all(shapes)
+        if joined.is_valid and joined.area > 0 and math.isclose(joined.area, shapely.area(shapes).sum()):
+            return joined
+    return only_polygons(shapely.union_all(shapes))

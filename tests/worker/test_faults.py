@@ -23,6 +23,7 @@ from tests.support.loading import town_study, write_town
 from tests.support.site import Site, wait_until
 
 STUDY = town_study("TOWN", {"models": [{"name": "bym"}]})
+LONG = {**STUDY, "models": [{"name": "bym", "sensitivity": True}] * 4}
 
 
 @pytest.fixture(scope="module")
@@ -160,9 +161,8 @@ def test_a_running_study_can_be_cancelled_or_deleted(parts):
 
 def test_one_users_long_studies_leave_room_for_short_ones_and_have_a_limit(parts):
     greedy = parts.user("admin")
-    long = {**STUDY, "models": [{"name": "bym", "sensitivity": True}] * 4}
     with held(parts):
-        studies = [submit(parts, long, greedy) for _ in range(4)]
+        studies = [submit(parts, LONG, greedy) for _ in range(4)]
         assert "which is the limit" in greedy.refusal("POST", "/studies", 429, json=STUDY)
         wait_until(lambda: [status(parts, study)["state"] for study in studies].count("running") == 2)
         short = submit(parts)
@@ -171,6 +171,18 @@ def test_one_users_long_studies_leave_room_for_short_ones_and_have_a_limit(parts
         for study in studies:
             greedy.ok("DELETE", f"/studies/{study}")
     assert_done_once(parts, short)
+
+
+def test_the_fits_of_a_long_study_are_shared_with_the_other_worker(parts):
+    before = [len(worker.said()) for worker in parts.workers]
+    study = submit(parts, LONG)
+
+    def who_said(message):
+        return [message in worker.said()[start:] for worker, start in zip(parts.workers, before, strict=True)]
+
+    wait_until(lambda: any(who_said("a part of a job started")))
+    assert who_said("a part of a job started") == [not owner for owner in who_said('"a job started"')]
+    parts.analyst.ok("DELETE", f"/studies/{study}")
 
 
 def test_a_study_submitted_while_redis_is_down_runs_when_it_comes_back_empty(parts):
