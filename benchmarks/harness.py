@@ -61,7 +61,7 @@ def measuring(roots: list[int]) -> Iterator[Measurement]:
 @contextmanager
 def running_site() -> Iterator[Any]:
     """`rif up` in a temporary folder."""
-    site = Site(Path(tempfile.mkdtemp(prefix="rif-benchmark-")))
+    site = Site(Path(tempfile.mkdtemp(prefix="rif-benchmark-")), installed=True)
     try:
         site.serve("up")
         yield site

@@ -1,6 +1,5 @@
 """Times each stage of a study in countries of several sizes: python -m benchmarks.scale [AREAS ...]"""
 
-import shutil
 import sys
 import time
 from typing import Any
@@ -10,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.harness import HEALTH, lung_cancer, measuring, running_site, timed_command
 from sahsuland_data import write_sahsuland
-from tests.support.browser import choose, drawn_map, log_in
+from tests.support.browser import choose, drawn_map, launch, log_in
 
 # Areas: years and cases. The second country has ten times the data of the first.
 _COUNTRIES = {1230: (8, 150_250), 12_300: (8, 1_502_500), 35_000: (20, 5_000_000), 230_000: (2, 1_000_000)}
@@ -48,7 +47,7 @@ def measure(areas: int) -> None:
 def _view(site: Any, user: Any, study: int) -> None:
     """The first map is the first that anyone asks for: no tile of it is cached, on the server or in the browser."""
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
+        browser = launch(playwright)
         for title in ("first map", "the same, next user"):
             page = browser.new_context(viewport={"width": 1280, "height": 720}).new_page()
             log_in(page, site, user, "admin")

@@ -1,7 +1,6 @@
 """Makes the pictures in docs/images from a fresh demo: python -m scripts.screenshots"""
 
 import io
-import shutil
 import tempfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,7 +8,7 @@ from types import SimpleNamespace
 from PIL import Image
 from playwright.sync_api import Page, sync_playwright
 
-from tests.support.browser import log_in
+from tests.support.browser import launch, log_in
 from tests.support.site import PASSWORD, Site, wait_until
 
 _IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -53,10 +52,10 @@ def _take(page: Page, site: Site, folder: Path) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        site = Site(Path(folder), {"RIF_DEMO_PASSWORD": PASSWORD})
+        site = Site(Path(folder), {"RIF_DEMO_PASSWORD": PASSWORD}, installed=True)
         try:
             site.serve("demo")
-            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            browser = launch(playwright)
             page = browser.new_page(viewport={"width": 1440, "height": 810})
             _take(page, site, _IMAGES.parents[1] / "sahsuland_data" / "templates" / "studies")
         finally:

@@ -1,6 +1,6 @@
 """One real site serves most tests. Tests that break things start their own."""
 
-import shutil
+import gc
 from urllib.parse import urlsplit
 
 import pytest
@@ -11,6 +11,12 @@ from tests.support.site import Site
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+# The libraries make millions of objects, which the usual threshold would look through again and again.
+gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -65,9 +71,10 @@ def own_site(tmp_path):
 def chromium():
     from playwright.sync_api import sync_playwright
 
+    from tests.support.browser import launch
+
     with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update", "--disable-gpu", "--disable-webgl"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        browser = launch(playwright)
         yield browser
         browser.close()
 
@@ -78,7 +85,7 @@ def page(chromium):
 
     The browser itself logs each refusal by the server; a test that expects one adds its status to `page.refusals`.
     """
-    context = chromium.new_context(viewport={"width": 1280, "height": 720})
+    context = chromium.new_context(viewport={"width": 1280, "height": 720}, reduced_motion="reduce")
     page, faults = context.new_page(), []
     page.refusals = []
     page.set_default_timeout(30_000)

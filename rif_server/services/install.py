@@ -78,7 +78,12 @@ SERVICES = (
 _GROUPS = {
     "venv": (Need("Python's venv module", lambda: importlib.util.find_spec("ensurepip"), ("python3-venv",), ()),),
     "tests": (
-        Need("Chromium", lambda: shutil.which("chromium"), ("chromium", "fonts-liberation"), ("chromium",)),
+        Need(
+            "Chromium",
+            lambda: shutil.which("chromium-headless-shell" if shutil.which("apt-get") else "chromium"),
+            ("chromium-headless-shell", "fonts-liberation"),
+            ("chromium",),
+        ),
         Need(
             "R",
             lambda: shutil.which("Rscript") and shutil.which("gfortran"),

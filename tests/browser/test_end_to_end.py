@@ -3,11 +3,19 @@ import zipfile
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.support.browser import button, choose, colours_on, downloaded, drawn_map, log_in, point_at
+from tests.support.browser import button, choose, colours_on, downloaded, drawn_map, point_at
+from tests.support.site import PASSWORD
+
+
+def fill_in_login(page, user, password=PASSWORD):
+    page.get_by_label("User name").fill(user.name)
+    page.get_by_label("Password").fill(password)
+    button(page, "Log in").click()
 
 
 def test_from_login_to_the_downloaded_zip(page, site, analyst):
-    log_in(page, site, analyst)
+    page.goto(site.address)
+    fill_in_login(page, analyst)
     choose(page, "Geography", "SAHSULAND")
     page.get_by_label("Name", exact=True).fill("Lung cancer in the middle")
     picker = drawn_map(page, "Map of the areas to choose")
@@ -46,11 +54,10 @@ def test_from_login_to_the_downloaded_zip(page, site, analyst):
 def test_a_session_survives_a_reload_and_ends_at_logout(page, site, analyst):
     page.refusals.append(401)
     page.goto(site.address)
-    page.get_by_label("User name").fill(analyst.name)
-    page.get_by_label("Password").fill("not the password")
-    page.keyboard.press("Enter")
+    fill_in_login(page, analyst, "not the password")
     expect(page.get_by_role("alert")).to_have_text("The name or the password is wrong.")
-    log_in(page, site, analyst)
+    fill_in_login(page, analyst)
+    expect(button(page, "Log out")).to_be_visible()
     page.reload()
     button(page, "Log out").click()
     expect(button(page, "Log in")).to_be_visible()

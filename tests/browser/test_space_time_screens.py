@@ -1,7 +1,14 @@
 from playwright.sync_api import expect
 
 from tests.support.browser import assert_accessible, button, choose, colours_on, drawn_map, log_in
-from tests.support.site import sahsuland_study
+from tests.support.site import sahsuland_study, wait_until
+
+# Notes each period that the caption names, however briefly.
+RECORD = r"""caption => {
+    window.seen = new Set();
+    const note = () => seen.add(caption.textContent.match(/(\S+) \(of/)?.[1]);
+    new MutationObserver(note).observe(caption, { subtree: true, characterData: true, childList: true });
+}"""
 
 
 def test_years_trends_and_two_years_side_by_side(page, site, analyst):
@@ -13,13 +20,13 @@ def test_years_trends_and_two_years_side_by_side(page, site, analyst):
     expect(page.get_by_role("region", name="Risk over time")).to_contain_text("% a year")
     assert_accessible(page)
 
+    caption.evaluate(RECORD)
     button(page, "Play").click()
-    expect(caption).to_contain_text("1991-1992 (of")
-    expect(caption).to_contain_text("1995-1996 (of")
+    wait_until(lambda: page.evaluate("[...seen]") == ["1989-1990", "1991-1992", "1993-1994", "1995-1996"])
     button(page, "Every period").click()
     button(page.get_by_role("dialog"), "1989-1990").click()
     expect(caption).to_contain_text("1989-1990 (of")
-    assert colours_on(drawn_map(page, "Map of the results")) != last
+    wait_until(lambda: colours_on(drawn_map(page, "Map of the results")) != last)
 
     choose(page, "Field", "Trend, % a year")
     expect(page.get_by_text("Map: all years. Table: 1989-1990")).to_be_visible()

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from tests.support.browser import assert_accessible, button, choose, colours_on, downloaded, drawn_map, log_in, point_at
 from tests.support.outside import needs_outside_data
 from tests.support.rif4 import FOLDER
+from tests.support.site import wait_until
 from tests.support.town import squares
 
 PICKER = "Map of the areas to choose"
@@ -40,7 +41,7 @@ def test_the_list_the_keyboard_select_all_and_undo(form, tmp_path):
         form.keyboard.press(key)
     expect(chosen(form)).to_contain_text("2 of 17")
     assert saved(form)["study_area"]["areas"] == ["01.011", "01.012"]
-    assert "#73b1d5" in colours_on(drawn_map(form, PICKER))
+    wait_until(lambda: "#73b1d5" in colours_on(drawn_map(form, PICKER)))
     button(form, "Select all").click()
     form.get_by_role("row", name="01.013").click()
     expect(chosen(form)).to_contain_text("16 of 17")

@@ -2,14 +2,13 @@ import re
 import signal
 import stat
 
-import httpx
 import psutil
 
-from tests.support.site import wait_until
+from tests.support.site import Api, wait_until
 
 
 def logged_in(site, process):
-    client = httpx.Client(base_url=f"{site.address}/api/v1")
+    client = Api(site.address)
     password = re.search(r"Password: (\S+)", process.said())[1]
     login = client.post("/session", json={"name": "demo", "password": password})
     client.headers["X-CSRF-Token"] = login.json()["csrf_token"]
@@ -23,6 +22,7 @@ def living(processes):
 def test_the_demo_survives_a_kill_and_stops_all_that_it_started(own_site, tmp_path):
     # Too long for a socket's path, and with the characters that break careless quoting.
     own_site.folder = tmp_path / ("Zoë's data, " + "x" * 80)
+    own_site.installed = True
     first = own_site.serve("demo")
     assert own_site.address.startswith("http://127.0.0.1:")
     client = logged_in(own_site, first)

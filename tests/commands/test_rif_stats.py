@@ -5,7 +5,7 @@ import subprocess
 import pandas as pd
 from PIL import Image
 
-from tests.support.site import BIN
+from tests.support.commands import BIN
 from tests.support.town import squares
 
 COUNTS = "area_id,observed,expected,x\n1001,3,6,0.1\n1002,9,7,0.5\n1003,20,11,0.7\n1004,5,8,0.3\n"

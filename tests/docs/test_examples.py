@@ -13,8 +13,8 @@ import pytest
 
 from rif_server.settings import Settings
 from rif_server.studies.files import open_study
+from tests.support.commands import BIN
 from tests.support.outside import ROOT
-from tests.support.site import BIN
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) (\S+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)

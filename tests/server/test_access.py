@@ -2,13 +2,12 @@
 
 import re
 
-import httpx
 import pytest
 from sqlalchemy import text
 from sqlalchemy.exc import DBAPIError
 
 from tests.support.loading import town_study, write_town
-from tests.support.site import PASSWORD, unique
+from tests.support.site import PASSWORD, Api, unique
 
 PUBLIC = {"GET /health", "GET /ready", "POST /session"}
 # Any user may use these. They show no health data, and nothing of anyone else's.
@@ -57,7 +56,8 @@ def test_no_route_is_left_open(site, admin, owner, town, study):
         "/studies/preview": town_study(town),
         "/session/password": {"current": "x", "new": PASSWORD},
     }
-    routes = httpx.get(f"{site.address}/api/openapi.json").json()["paths"]
+    nobody = Api(site.address)
+    routes = nobody.get(f"{site.address}/api/openapi.json").json()["paths"]
     walked = 0
     for full, methods in routes.items():
         pattern = full.removeprefix("/api/v1")
@@ -66,7 +66,7 @@ def test_no_route_is_left_open(site, admin, owner, town, study):
             route, walked = f"{method} {pattern}", walked + 1
             options = {"json": bodies.get(pattern, {})} if method != "GET" else {}
             if route not in PUBLIC:
-                assert httpx.request(method, f"{site.address}/api/v1{path}", **options).status_code == 401, route
+                assert nobody.request(method, path, **options).status_code == 401, route
             if route in PUBLIC | FOR_EVERY_USER or pattern.startswith("/geographies"):
                 continue
             assert stranger.request(method, path, **options).status_code in (403, 404), route
@@ -131,7 +131,7 @@ def test_an_export_from_a_restricted_level_waits_for_a_manager(site, tmp_path):
 
 
 def log_in(site, name, password=PASSWORD):
-    client = httpx.Client(base_url=f"{site.address}/api/v1")
+    client = Api(site.address)
     return client, client.post("/session", json={"name": name, "password": password})
 
 
@@ -174,7 +174,7 @@ def test_failed_logins_are_throttled_and_audited(site, admin):
 def test_users_and_tokens_are_managed_through_the_api_and_the_command(site, admin, town):
     name = unique("person")
     assert "at least 10" in admin.refusal("POST", "/users", 422, json={"name": name, "password": "short"})
-    assert site.rif("user", "add", name, "--role", "manager", "--password-stdin", input=f"{PASSWORD}\n").returncode == 0
+    assert site.rif("user", "add", name, "--role", "manager", "--password-stdin", typed=f"{PASSWORD}\n").returncode == 0
     assert site.rif("user", "grant", name, f"{town}_cases", "--level", "DISTRICT").returncode == 0
     headers = {"Authorization": f"Bearer {site.rif('user', 'token', name).stdout.strip()}"}
     assert [each["finest_level"] for each in admin.ok("GET", "/health-datasets", headers=headers)] == ["DISTRICT"]

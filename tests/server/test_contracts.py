@@ -56,14 +56,17 @@ def test_generated_requests_never_fail_the_server(site, tmp_path):
         def attempt(case):
             if case.operation.definition.raw["operationId"] not in keeps_ids:
                 case.path_parameters |= {key: value for key, value in real.items() if key in case.path_parameters}
-            response = case.call(base_url=site.address, headers={"Authorization": user.headers["Authorization"]})
+            headers = {"Authorization": user.headers["Authorization"]}
+            response = case.call(base_url=site.address, headers=headers)
             case.validate_response(response, checks=[not_a_server_error])
             calls.append(response.status_code)
+            if response.status_code == 202 and case.path.endswith("/exports"):
+                # Deleting its study ends an export, which would otherwise draw its maps at full size.
+                user.delete(f"/studies/{real['study_id']}")
+                real["study_id"] = user.run(town_study(name))
             # A request may have ended the token, and those that follow must still get past the door.
-            if user.get("/session").status_code == 401:
+            if case.method != "GET" and user.get("/session").status_code == 401:
                 user.headers["Authorization"] = site.user("admin", sees_small_counts=True).headers["Authorization"]
 
         attempt()
-    # This ends the exports that the requests started, unless one of them has deleted the study already.
-    user.delete(f"/studies/{real['study_id']}")
     assert {200, 404, 422} <= set(calls)

@@ -15,9 +15,10 @@ from rif_server.datasets.contents import HealthContents
 from rif_server.datasets.titles import browse, titles_for
 from rif_server.loading.draft import draft_manifest
 from rif_server.loading.loader import load
+from tests.support.commands import BIN
 from tests.support.loading import CASES, POPULATION, town_study, write_town
 from tests.support.outside import DATA, ROOT, needs_outside_data
-from tests.support.site import BIN, unique, wait_until
+from tests.support.site import unique, wait_until
 
 
 def outcomes(report):

@@ -58,18 +58,19 @@ def test_every_summary_matches_dense_importance_sampling(model, settings, scale)
         rng, observed, expected, design, spatial, settings, 300_000 // len(settings)
     )
     eta, table, summary = beta @ design.T + u + v, result.table, result.summary
-    assert_close(table, "smoothed_smr", "smoothed_smr", summarise(np.exp(eta), weights))
+    risks = summarise(np.exp(eta), weights)
+    assert_close(table, "smoothed_smr", "smoothed_smr", risks)
     assert_close(table, "residual_relative_risk", "residual_rr", summarise(np.exp(u + v), weights), tails=0.2)
     if model.spatial:
         assert_close(table, "spatial_relative_risk", "spatial_rr", summarise(np.exp(u), weights), tails=0.2)
-    assert table["smoothed_smr_sd"].to_numpy() == pytest.approx(summarise(np.exp(eta), weights)[1], rel=0.06)
+    assert table["smoothed_smr_sd"].to_numpy() == pytest.approx(risks[1], rel=0.06)
     assert table["exceedance_probability"].to_numpy() == pytest.approx(weights @ (eta > np.log(1.3)), abs=0.02)
     for effect, mean, sd, lower, upper in zip(summary.fixed_effects.values(), *summarise(beta, weights), strict=True):
         assert [effect.mean, effect.lower95, np.log(effect.relative_risk_upper95)] == pytest.approx(
             [mean, lower, upper], abs=0.12 * sd
         )
 
-    fits = stats.poisson.logpmf(observed, expected * np.exp(eta))
+    fits = observed * (eta + np.log(expected)) - expected * np.exp(eta) - special.gammaln(observed + 1)
     deviance = -2 * (weights @ fits).sum()
     assert summary.dic == pytest.approx(
         2 * deviance + 2 * stats.poisson.logpmf(observed, expected * np.exp(weights @ eta)).sum(), abs=0.3

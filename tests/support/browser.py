@@ -2,6 +2,7 @@
 
 import base64
 import io
+import shutil
 
 from PIL import Image
 from playwright.sync_api import expect
@@ -12,11 +13,17 @@ from tests.support.site import PASSWORD
 expect.set_options(timeout=30_000)
 
 
+def launch(playwright):
+    """With no graphics card and no WebGL. The build of Chromium that has no window is much lighter."""
+    program = shutil.which("chromium-headless-shell") or shutil.which("chromium")
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-gpu", "--disable-webgl"]
+    return playwright.chromium.launch(executable_path=program, args=flags)
+
+
 def log_in(page, site, user, screen=""):
+    """Without the form, which has tests of its own."""
+    assert page.request.post(f"{site.address}/api/v1/session", data={"name": user.name, "password": PASSWORD}).ok
     page.goto(f"{site.address}/#/{screen}")
-    page.get_by_label("User name").fill(user.name)
-    page.get_by_label("Password").fill(PASSWORD)
-    page.get_by_role("button", name="Log in").click()
     expect(page.get_by_role("link", name="Mapping")).to_be_visible()
 
 

@@ -75,10 +75,8 @@ def importance_sample(rng, observed, expected, design, spatial, settings, draws)
 
 def summarise(values, weights):
     """The mean, standard deviation and 95% limits of each column."""
-    mean, order = weights @ values, np.argsort(values, axis=0)
-    below = np.cumsum(weights[order], axis=0)
-    limits = [
-        np.take_along_axis(values, order, 0)[(below < share).sum(axis=0), range(values.shape[1])]
-        for share in (0.025, 0.975)
-    ]
+    mean, limits = weights @ values, np.empty((2, values.shape[1]))
+    for number, column in enumerate(np.ascontiguousarray(values.T)):
+        order = np.argsort(column)
+        limits[:, number] = column[order[np.searchsorted(np.cumsum(weights[order]), [0.025, 0.975])]]
     return mean, np.sqrt(weights @ (values - mean) ** 2), *limits

@@ -4,12 +4,12 @@ import io
 import itertools
 import os
 import re
-import signal
 import subprocess
-import sys
+import tempfile
 import time
 import zipfile
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 import httpx
@@ -18,16 +18,22 @@ from sqlalchemy.orm import Session
 
 from rif_server.accounts import credentials, users
 from rif_server.accounts.access import OPERATOR
+from rif_server.db.accounts import User
 from rif_server.db.connection import connect
 from rif_server.services.private import private_services
+from tests.support.commands import BIN, Forked
 
 PASSWORD = "a password for tests"
-BIN = Path(sys.executable).parent
 _numbers = itertools.count(1)
 
 
 def unique(prefix):
     return f"{prefix}{next(_numbers)}"
+
+
+@cache
+def _password_hash():
+    return users.hash_password(PASSWORD)
 
 
 def wait_until(condition, seconds=120):
@@ -42,10 +48,12 @@ def wait_until(condition, seconds=120):
 
 
 class Api(httpx.Client):
-    """Someone with an API token."""
+    """Someone with an API token, or else nobody."""
 
-    def __init__(self, address, token, name):
-        super().__init__(base_url=f"{address}/api/v1", headers={"Authorization": f"Bearer {token}"}, timeout=120)
+    def __init__(self, address, token=None, name=None):
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        # There is no TLS here, and loading the certificates is slow.
+        super().__init__(base_url=f"{address}/api/v1", headers=headers, timeout=120, verify=False)
         self.name = name
 
     def ok(self, method, path, **options):
@@ -90,28 +98,35 @@ class Api(httpx.Client):
 
 @dataclass
 class Site:
+    """With `installed`, commands that keep running are started from the installed program."""
+
     folder: Path
     settings: dict = field(default_factory=dict)
     address: str = ""
     processes: list = field(default_factory=list)
+    installed: bool = False
 
     @property
     def environment(self):
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("RIF_")}
         return {**inherited, "RIF_DATA_DIR": str(self.folder), **self.settings}
 
-    def rif(self, *arguments, **options):
-        command = [BIN / "rif", *map(str, arguments)]
-        return subprocess.run(command, env=self.environment, capture_output=True, text=True, check=False, **options)
+    def rif(self, *arguments, typed=""):
+        with tempfile.TemporaryDirectory() as folder:
+            streams = [Path(folder, name) for name in ("input", "output", "errors")]
+            streams[0].write_text(typed)
+            status = Forked([*map(str, arguments)], self.environment, streams).wait()
+            return subprocess.CompletedProcess(arguments, status, streams[1].read_text(), streams[2].read_text())
 
     def start(self, *arguments):
         """Starts a command that keeps running. Its `said()` is all that it has printed."""
         self.folder.mkdir(exist_ok=True)
-        log = self.folder / f"{unique('output')}.txt"
+        log, arguments = self.folder / f"{unique('output')}.txt", [*map(str, arguments)]
         with log.open("w") as file:
-            process = subprocess.Popen(
-                [BIN / "rif", *map(str, arguments)], env=self.environment, stdout=file, stderr=file
-            )
+            if self.installed:
+                process = subprocess.Popen([BIN / "rif", *arguments], env=self.environment, stdout=file, stderr=file)
+            else:
+                process = Forked(arguments, self.environment, [os.devnull, log, log])
         process.said = log.read_text
         self.processes.append(process)
         return process
@@ -128,7 +143,7 @@ class Site:
 
     def stop(self):
         for process in self.processes:
-            process.send_signal(signal.SIGTERM)
+            process.terminate()
         for process in self.processes:
             process.wait(60)
 
@@ -139,15 +154,15 @@ class Site:
         """A new user. A grant is a data set's name, or that and a level."""
         engine = self.engine()
         with Session(engine) as session, session.begin():
-            new = users.NewUser(
-                name=unique("user"), password=PASSWORD, roles=roles or ("user",), sees_small_counts=sees_small_counts
-            )
-            user = users.create_user(session, OPERATOR, new)
+            name, roles = unique("user"), [*roles] or ["user"]
+            user = User(name=name, password_hash=_password_hash(), roles=roles, sees_small_counts=sees_small_counts)
+            session.add(user)
+            session.flush()
             for grant in grants:
                 users.grant(session, OPERATOR, user, *((grant, None) if isinstance(grant, str) else grant))
             token = credentials.create_token(session, OPERATOR, user, credentials.NewToken()).token
         engine.dispose()
-        return Api(self.address, token, new.name)
+        return Api(self.address, token, name)
 
     def load(self, manifest):
         from rif_server import load_manifest

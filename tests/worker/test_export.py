@@ -23,8 +23,9 @@ from sqlalchemy import text
 from rif_server.jobs.upkeep import Upkeep
 from rif_server.settings import Settings
 from rif_stats.r import bridge
+from tests.support.commands import BIN
 from tests.support.loading import POPULATION, table, town_study, write_town
-from tests.support.site import BIN, unique
+from tests.support.site import unique
 from tests.support.town import SOUTH, WEST, squares
 
 needs_r = pytest.mark.skipif(bridge.what_is_missing() is not None, reason="R or rpy2 is not installed")

@@ -13,7 +13,7 @@ import { useSite } from "../api/queries";
 import type { Table } from "../api/table";
 import { Check, Field, IconButton } from "../ui/controls";
 import { choropleth, outlined, paintedLayer, type Painter } from "./areaLayer";
-import { extentOf, newView, projected } from "./extents";
+import { extentOf, moveDuration, newView, projected } from "./extents";
 import { centroidLayer, shapesLayer } from "./overlays";
 import { saveMapPicture, type Lettering } from "./picture";
 import { PlaceSearch } from "./PlaceSearch";
@@ -81,7 +81,7 @@ export function AreaMap(props: AreaMapProps) {
   const store = tilesOf(geography, level);
   const [tileState, setTileState] = useState<TileStore["state"]>("loading");
 
-  function zoomTo(extent: readonly number[] | null, duration = 200) {
+  function zoomTo(extent: readonly number[] | null, duration = moveDuration()) {
     const margin = (map.getSize()?.[0] ?? 0) > 500 ? 44 : 40;
     view.fit(projected(extent ?? geography.extent), {
       size: map.getSize(),
@@ -198,7 +198,7 @@ export function AreaMap(props: AreaMapProps) {
     if (place.level === level) props.onHover(areas.columns.area_id?.indexOf(place.code) ?? null);
   }
 
-  const zoomBy = (steps: number) => view.animate({ zoom: (view.getZoom() ?? 0) + steps, duration: 150 });
+  const zoomBy = (steps: number) => view.animate({ zoom: (view.getZoom() ?? 0) + steps, duration: moveDuration() });
   const attribution = [geography.attribution, basemapUrl && site?.basemap_attribution].filter(Boolean).join(" · ");
   return (
     <div ref={frame} className="map" role="group" aria-label={props.label} aria-busy={tileState === "loading"}>

@@ -4,6 +4,8 @@ import { fillStyle } from "./fills";
 import type { Piece } from "./pieces";
 import { TILE_UNITS, type TileStore } from "./tiles";
 
+const CROWDED = 5000;
+
 export type Trace = (piece: Piece) => void;
 
 /** Paints one tile's pieces. `trace` adds a piece to the path, and `width` gives its size in pixels. */
@@ -88,6 +90,7 @@ export function choropleth(fill: (position: number) => string | null): Painter {
       context.fillStyle = fillStyle(context, colour);
       inRuns(context, members, trace, () => context.fill());
     }
+    if (pieces.length > CROWDED) closeSeams(context);
     context.strokeStyle = "rgba(45, 55, 68, 0.38)";
     context.lineWidth = 0.5;
     inRuns(
@@ -97,6 +100,14 @@ export function choropleth(fill: (position: number) => string | null): Painter {
       () => context.stroke(),
     );
   };
+}
+
+/** A pixel shared by tiny areas of several colours is left partly clear, and would look like a risk nearer to 1. */
+function closeSeams(context: CanvasRenderingContext2D) {
+  context.save();
+  context.resetTransform();
+  context.drawImage(context.canvas, 0, 0);
+  context.restore();
 }
 
 export function outlined(wanted: (position: number) => boolean, strokes: [colour: string, width: number][]): Painter {

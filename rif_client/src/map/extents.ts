@@ -23,6 +23,12 @@ export function extentOf(areas: Table, positions: Iterable<number>): number[] | 
 
 export const newView = () => new View({ enableRotation: false, maxZoom: 19 });
 
+/** As the address holds it. */
+export const placeOf = (view: View) => [...(view.getCenter() ?? []).map(Math.round), view.getZoom()?.toFixed(2)].join();
+
+/** Of a move of the map, in milliseconds. */
+export const moveDuration = () => (matchMedia("(prefers-reduced-motion)").matches ? 0 : 200);
+
 /** Starts the view where the address says, and keeps the address up to date. Returns the way to stop. */
 export function keepInAddress(view: View, key: string, study: number): () => void {
   const [x, y, zoom] = (readAddress().params.get(key) ?? "").split(",").map(Number);
@@ -33,10 +39,10 @@ export function keepInAddress(view: View, key: string, study: number): () => voi
   const { screen } = readAddress();
   let timer = 0;
   const write = () => {
-    const place = [...(view.getCenter() ?? []).map(Math.round), view.getZoom()?.toFixed(2)].join();
     const now = readAddress();
     // A link must name its study, or it would open the reader's newest one.
-    if (now.screen === screen) changeAddress({ study: now.params.get("study") ?? study, [key]: place }, "replace");
+    if (now.screen === screen)
+      changeAddress({ study: now.params.get("study") ?? study, [key]: placeOf(view) }, "replace");
   };
   const later = () => {
     clearTimeout(timer);

@@ -2,7 +2,7 @@ import { ArrowRight } from "lucide-react";
 import type View from "ol/View";
 import { useEffect, useMemo } from "react";
 import type { Schemas } from "../api/client";
-import { keepInAddress, newView } from "../map/extents";
+import { keepInAddress, newView, placeOf } from "../map/extents";
 import { Choosers, WithStudy } from "../results/Choosers";
 import { useDisplay, type Display } from "../results/display";
 import { useLinking, type Linking } from "../results/linking";
@@ -66,7 +66,7 @@ function Maps({ left, right }: { left: Study; right: Study }) {
           label="Lock extent"
           checked={lockExtent}
           disabled={!samePlace}
-          onChange={(on) => changeAddress({ own_extent: on ? null : 1, at2: on ? null : params.get("at") })}
+          onChange={(on) => changeAddress({ own_extent: on ? null : 1, at2: on ? null : placeOf(leftView) })}
         />
         <button className="small" onClick={copySymbology}>
           Copy symbology <ArrowRight />
