@@ -1,5 +1,7 @@
 """Moves shapes between coordinate systems, across the antimeridian too."""
 
+from functools import lru_cache
+
 import numpy as np
 import shapely
 from pyproj import CRS, Transformer
@@ -13,6 +15,12 @@ _METRES_IN_A_DEGREE = 111_000.0
 _LONGEST_EDGE_METRES = 1000.0
 
 
+@lru_cache(64)
+def transformer(source: CRS, target: CRS) -> Transformer:
+    """Takes and gives x, or longitude, first. It is kept, since PROJ can take a third of a second to choose one."""
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
 def reproject(shapes: Objects, source: CRS, target: CRS, longest_edge: float | None = None) -> Objects:
     """`longest_edge`, in metres, first cuts long edges into pieces."""
     if source == target:
@@ -20,8 +28,8 @@ def reproject(shapes: Objects, source: CRS, target: CRS, longest_edge: float | N
     if longest_edge:
         unit = _METRES_IN_A_DEGREE if source.is_geographic else source.axis_info[0].unit_conversion_factor
         shapes = shapely.segmentize(shapes, longest_edge / unit)
-    transformer = Transformer.from_crs(source, target, always_xy=True)
-    moved: Objects = shapely.transform(shapes, lambda points: np.column_stack(transformer.transform(*points.T)))
+    move = transformer(source, target).transform
+    moved: Objects = shapely.transform(shapes, lambda points: np.column_stack(move(*points.T)))
     return moved
 
 
@@ -78,7 +86,7 @@ def split_at_antimeridian(shapes: Objects) -> Objects:
 
 def check_on_earth(shapes: Objects, crs: CRS, file: str) -> None:
     corners = shapely.bounds(shapes).reshape(-1, 2)
-    longitudes, latitudes = Transformer.from_crs(crs, WGS84, always_xy=True).transform(*corners.T)
+    longitudes, latitudes = transformer(crs, WGS84).transform(*corners.T)
     if not (np.abs(longitudes).max() <= 360.001 and np.abs(latitudes).max() <= 90.001):
         x, y = corners[np.argmax(np.abs(corners).max(axis=1))]
         message = f"coordinates such as ({x:.8g}, {y:.8g}) are impossible in {crs.name}"

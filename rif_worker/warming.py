@@ -3,6 +3,7 @@
 import importlib
 
 import numpy as np
+from sqlalchemy.orm import configure_mappers
 
 from rif_stats.areas import Areas
 from rif_stats.filtering.warming import warm_filtering
@@ -24,5 +25,6 @@ def warm_up() -> None:
     areas = Areas([f"{number:02}" for number in range(size)], np.arange(size) + 5.0, np.full(size, 10.0))
     smooth_areas(areas, graph_from_pairs(np.arange(size - 1), np.arange(1, size), size), Model("car"))
     warm_filtering()
+    configure_mappers()
     for name in _SLOW_IMPORTS:
         importlib.import_module(name)

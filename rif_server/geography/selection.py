@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import CRS, Geod, Transformer
+from pyproj import CRS, Geod
 from sqlalchemy.orm import Session
 
 from rif_server.db.catalogue import Geography, Level
@@ -17,7 +17,7 @@ from rif_server.geography.choices import MOST_BANDS, AreaBlock, Circles, Feature
 from rif_server.geography.hierarchy import Hierarchy, hierarchy_of
 from rif_server.geography.places import locate_postcode
 from rif_stats.errors import InputError, counted, quoted
-from rif_stats.projection import WGS84
+from rif_stats.projection import WGS84, transformer
 
 _SPHEROID = Geod(ellps="WGS84")
 _MOST_PICKS = 5_000_000
@@ -193,7 +193,7 @@ def _centre(session: Session, geography: Geography, circles: Circles) -> tuple[f
         return locate_postcode(session, geography, circles.postcode)
     if circles.lon is not None and circles.lat is not None:
         return circles.lon, circles.lat
-    lon, lat = Transformer.from_crs(CRS(geography.crs), WGS84, always_xy=True).transform(circles.x, circles.y)
+    lon, lat = transformer(CRS(geography.crs), WGS84).transform(circles.x, circles.y)
     if not (abs(lon) <= 360 and abs(lat) <= 90):
         raise InputError(f"x {circles.x:g} and y {circles.y:g} are not a place in {CRS(geography.crs).name}")
     return lon, lat

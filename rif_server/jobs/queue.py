@@ -1,10 +1,10 @@
 """Sends jobs' ids to the workers, by the task's name."""
 
 import logging
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
-from urllib.parse import unquote
 
 from celery import Celery
 from kombu.exceptions import OperationalError
@@ -23,9 +23,13 @@ _log = logging.getLogger(__name__)
 
 
 def celery_app(settings: Settings) -> Any:
-    if settings.broker_url is None:
+    address = settings.broker_url or ""
+    if not address.startswith(("redis://", "rediss://", "redis+socket://")):
         raise ServiceError("set RIF_BROKER_URL to an address such as redis://host:6379/0")
-    app = Celery("rif", broker=settings.broker_url, set_as_current=False)
+    if address.startswith("rediss:") and "ssl_cert_reqs" not in address:
+        # Celery would otherwise take any certificate.
+        address += ("&" if "?" in address else "?") + "ssl_cert_reqs=required"
+    app = Celery("rif", broker=address, set_as_current=False)
     app.conf.update(
         task_default_queue=_QUEUE,
         task_ignore_result=True,
@@ -43,14 +47,20 @@ def celery_app(settings: Settings) -> Any:
     return app
 
 
+def redis_address(broker_url: str) -> str:
+    """Celery's address as the Redis client writes it. They differ for sockets and for checking certificates."""
+    if broker_url.startswith("redis+socket://"):
+        return re.sub(r"(?<=[?&])virtual_host=", "db=", "unix" + broker_url.removeprefix("redis+socket"))
+    return re.sub(r"(?<=ssl_cert_reqs=)CERT_(\w+)", lambda found: found[1].lower(), broker_url)
+
+
 class Queue:
     """A message that cannot be sent is no failure: the job is on record, and `resend` tries again."""
 
     def __init__(self, settings: Settings) -> None:
         self._app = celery_app(settings)
-        address = (settings.broker_url or "").replace("redis+socket://", "unix://")
         self._redis = Redis.from_url(
-            unquote(address) if address.startswith("unix") else address,
+            redis_address(settings.broker_url or ""),
             socket_timeout=2,
             socket_connect_timeout=2,
             retry=None,

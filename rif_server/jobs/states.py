@@ -122,6 +122,12 @@ def queue_again(session: Session, job: Job, *states: str) -> None:
         raise ConflictError(f"it is {job.state}, not {' or '.join(states)}")
 
 
+def is_idle(session: Session) -> bool:
+    """Plain SQL, as every worker asks it every second."""
+    query = "SELECT 1 FROM jobs WHERE state IN ('queued', 'running') UNION ALL SELECT 1 FROM job_parts LIMIT 1"
+    return session.connection().exec_driver_sql(query).first() is None
+
+
 def recover(session: Session, settings: Settings) -> None:
     """Takes jobs back from workers that have fallen silent."""
     silence = timedelta(seconds=MISSED_HEARTBEATS * settings.heartbeat_seconds)

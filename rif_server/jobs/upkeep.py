@@ -26,6 +26,8 @@ class Upkeep:
         if announce:
             self._queue.announce_worker(3 * beat)
         with Session(self._engine) as session, session.begin():
+            if states.is_idle(session):
+                return
             states.recover(session, self._settings)
         self._queue.resend(self._engine, 3 * beat)
         self._queue.offer_parts(self._engine)

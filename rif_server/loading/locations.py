@@ -2,7 +2,6 @@
 
 import numpy as np
 import shapely
-from pyproj import Transformer
 
 from rif_server.loading.ground import Ground
 from rif_server.loading.ledger import Ledger
@@ -13,7 +12,7 @@ from rif_stats.arrays import Floats
 from rif_stats.errors import InputError, Problem, counted
 from rif_stats.io.layers import parse_crs
 from rif_stats.io.numbers import read_numbers
-from rif_stats.projection import WGS84, reproject
+from rif_stats.projection import WGS84, reproject, transformer
 
 
 def read_locations(
@@ -32,7 +31,7 @@ def read_locations(
     usual = WGS84 if table.find(*LONGITUDE_NAMES) is pair[0] else ground.crs
     source = parse_crs(entry.crs, entry.file) if entry.crs else usual
     x, y = (read_numbers(table, column, ledger.findings).values for column in pair)
-    places = np.column_stack(Transformer.from_crs(source, WGS84, always_xy=True).transform(x, y))
+    places = np.column_stack(transformer(source, WGS84).transform(x, y))
     placed = np.isfinite(places).all(axis=1)
     places[~placed] = np.nan
 

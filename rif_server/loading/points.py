@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from rif_server.geography.hierarchy import LevelAreas
 from rif_server.geography.places import postcode_key
@@ -16,7 +16,7 @@ from rif_stats.io.area_codes import UNMATCHED, match_codes, repeated_rows
 from rif_stats.io.layers import parse_crs
 from rif_stats.io.numbers import require_numbers
 from rif_stats.io.table import BadValueError, Column, Table
-from rif_stats.projection import WGS84
+from rif_stats.projection import WGS84, transformer
 
 LONGITUDE_NAMES, _LAT = ("lon", "longitude", "long", "lng"), ("lat", "latitude")
 _X, _Y = ("x", "easting", "xcoordinate"), ("y", "northing", "ycoordinate")
@@ -53,7 +53,7 @@ def read_points(table: Table, entry: PointsFile, own_crs: CRS, extent: Floats, f
     else:
         coordinates = np.array([require_numbers(table, column, findings) for column in pair])
     source = parse_crs(entry.crs, entry.file) if entry.crs else crs
-    places = np.column_stack(Transformer.from_crs(source, WGS84, always_xy=True).transform(*coordinates))
+    places = np.column_stack(transformer(source, WGS84).transform(*coordinates))
 
     middle, reach = (extent[:2] + extent[2:]) / 2, (extent[2:] - extent[:2]) * 0.6 + 0.05
     with np.errstate(invalid="ignore"):

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from rif_stats.arrays import Floats
 from rif_stats.errors import Findings, InputError, Problem
 from rif_stats.io import limits
 from rif_stats.io.layers import parse_crs
 from rif_stats.io.text import read_text
-from rif_stats.projection import WGS84
+from rif_stats.projection import WGS84, transformer
 
 MOST_CELLS = 100_000_000
 _LARGEST_ASCII = 1024 * limits.MEGABYTE
@@ -41,12 +41,12 @@ class Raster:
 
     def degrees(self, rows: Floats, columns: Floats) -> tuple[Floats, Floats]:
         """The latitude and longitude of places given in cells from the top left corner."""
-        to_degrees = Transformer.from_crs(self.crs, WGS84, always_xy=True)
+        to_degrees = transformer(self.crs, WGS84)
         longitude, latitude = to_degrees.transform(self.west + columns * self.width, self.north - rows * self.height)
         return latitude, longitude
 
     def at(self, latitude: Floats, longitude: Floats) -> Floats:
-        x, y = Transformer.from_crs(WGS84, self.crs, always_xy=True).transform(longitude, latitude)
+        x, y = transformer(WGS84, self.crs).transform(longitude, latitude)
         across = (x - self.west) % 360 if self.crs.is_geographic else x - self.west
         rows, columns = np.floor((self.north - y) / self.height), np.floor(across / self.width)
         inside = (rows >= 0) & (rows < self.values.shape[0]) & (columns >= 0) & (columns < self.values.shape[1])

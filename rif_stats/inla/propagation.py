@@ -6,6 +6,7 @@ the latent field and v is the noise. Integrating v out turns that into a weaker 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,10 +51,11 @@ class Propagation:
         self._observed, self._expected, self._terms, self._tolerance = observed, expected, terms, tolerance
         self._fixed_count = len(fixed.names) + 1
         self._system = System([fixed.block, *(term.block for term in terms if term.block is not None)])
-        self._splits = np.cumsum([len(term.axes(1.0)) for term in terms])[:-1]
+        ends = np.cumsum([0, *(len(term.axes(1.0)) for term in terms)]).tolist()
+        self._own_axes = [slice(start, stop) for start, stop in pairwise(ends)]
 
     def by_term(self, coordinates: Floats) -> list[tuple[Term, Floats]]:
-        return list(zip(self._terms, np.split(coordinates, self._splits), strict=True))
+        return [(term, coordinates[own]) for term, own in zip(self._terms, self._own_axes, strict=True)]
 
     def evaluate(self, coordinates: Floats, near: Point[Conditional] | None) -> Point[Conditional] | None:
         """Starts from the sites of a point nearby. Returns None where the arithmetic breaks down."""

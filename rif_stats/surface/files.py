@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from rif_stats.arrays import Floats, Integers, Objects
 from rif_stats.errors import Findings, InputError, Problem, counted, quoted
@@ -18,7 +18,7 @@ from rif_stats.io.numbers import read_numbers, require_numbers
 from rif_stats.io.reader import read_table
 from rif_stats.io.spellings import AgeBand, parse_age, parse_sex, parse_wide_header, parse_year
 from rif_stats.io.table import BadValueError, Column, Parsed, Table, TableOptions
-from rif_stats.projection import WGS84, in_metres
+from rif_stats.projection import WGS84, in_metres, transformer
 from rif_stats.surface.grid import grid_crs
 from rif_stats.surface.offsets import Cases, Census, years_of_censuses
 
@@ -234,7 +234,7 @@ def read_cases(path: Path, series: CensusSeries, crs: str | None, findings: Find
         for names in ((_LONGITUDE, _LATITUDE) if in_degrees else (_X, _Y))
     ]
     x, y = (read_numbers(table, column, findings).values for column in pair)
-    points = np.column_stack(Transformer.from_crs(source, series.crs, always_xy=True).transform(x, y))
+    points = np.column_stack(transformer(source, series.crs).transform(x, y))
     years, (sexes, ages) = _years(table.require(*_DATE), findings), np.zeros((2, table.rows.size), np.int64)
 
     def position_of_age(text: str) -> int:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from scipy import sparse
 
 from rif_server.datasets.catalogue import contents_of
@@ -18,7 +18,7 @@ from rif_server.studies.summary import ExtractChecks, Fit, Loss, ModelInfo, Secr
 from rif_server.studies.types.risk_surface import RiskSurface
 from rif_stats.arrays import Floats
 from rif_stats.errors import InputError, counted
-from rif_stats.projection import WGS84
+from rif_stats.projection import WGS84, transformer
 from rif_stats.surface.estimation import MODEL, area_shares, estimate_surface
 from rif_stats.surface.offsets import (
     OUTSIDE_WINDOW,
@@ -149,7 +149,7 @@ def _with_density(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_degrees(table: pd.DataFrame, crs: CRS) -> pd.DataFrame:
-    lon, lat = Transformer.from_crs(crs, WGS84, always_xy=True).transform(table["x"].to_numpy(), table["y"].to_numpy())
+    lon, lat = transformer(crs, WGS84).transform(table["x"].to_numpy(), table["y"].to_numpy())
     return table.assign(lon=lon, lat=lat)
 
 

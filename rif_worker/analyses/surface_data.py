@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from sqlalchemy.orm import Session
 
 from rif_server.datasets.catalogue import contents_of
@@ -15,7 +15,7 @@ from rif_server.studies.places import read_case_points, read_censuses
 from rif_server.studies.plan import InvestigationPlan, Plan
 from rif_stats.arrays import Integers, Objects
 from rif_stats.errors import InputError
-from rif_stats.projection import WGS84, in_metres
+from rif_stats.projection import WGS84, in_metres, transformer
 from rif_stats.surface.grid import clipped, grid_crs
 from rif_stats.surface.offsets import Cases, Census
 
@@ -56,7 +56,7 @@ def read_surface_data(session: Session, plan: Plan, investigation: Investigation
     # Every year is read, so that the cases outside the study's can be counted.
     years = contents_of(session.get_one(Dataset, investigation.health_id), HealthContents).years
     found = read_case_points(session, plan, investigation.model_copy(update={"years": years}))
-    points = np.column_stack(Transformer.from_crs(WGS84, crs, always_xy=True).transform(found.lon, found.lat))
+    points = np.column_stack(transformer(WGS84, crs).transform(found.lon, found.lat))
     # A case on the line between two cells must not change sides with the rounding of its trip through degrees.
     cases = Cases(points.round(2), found.year, np.searchsorted(investigation.sexes, found.sex), found.age, found.count)
     return SurfaceData(crs, shapes, shapely.union_all(shapes), reference, censuses, cases)

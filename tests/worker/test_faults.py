@@ -22,7 +22,7 @@ from rif_server.settings import Settings
 from tests.support.loading import town_study, write_town
 from tests.support.site import Site, wait_until
 
-STUDY = town_study("TOWN", {"models": [{"name": "bym"}]})
+STUDY = town_study("TOWN", {"models": [{"name": "het"}]})
 LONG = {**STUDY, "models": [{"name": "bym", "sensitivity": True}] * 4}
 
 

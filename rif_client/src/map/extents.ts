@@ -29,13 +29,19 @@ export const placeOf = (view: View) => [...(view.getCenter() ?? []).map(Math.rou
 /** Of a move of the map, in milliseconds. */
 export const moveDuration = () => (matchMedia("(prefers-reduced-motion)").matches ? 0 : 200);
 
-/** Starts the view where the address says, and keeps the address up to date. Returns the way to stop. */
-export function keepInAddress(view: View, key: string, study: number): () => void {
-  const [x, y, zoom] = (readAddress().params.get(key) ?? "").split(",").map(Number);
-  if ([x, y, zoom].every(Number.isFinite) && !view.getCenter()) {
-    view.setCenter([x as number, y as number]);
-    view.setZoom(zoom as number);
+/** A view that starts where the address says. If it says nothing, the map that takes the view places it. */
+export function viewFromAddress(key: string): View {
+  const view = newView();
+  const [x = NaN, y = NaN, zoom = NaN] = (readAddress().params.get(key) ?? "").split(",").map(Number);
+  if ([x, y, zoom].every(Number.isFinite)) {
+    view.setCenter([x, y]);
+    view.setZoom(zoom);
   }
+  return view;
+}
+
+/** Keeps the address up to date with the view. Returns the way to stop. */
+export function keepInAddress(view: View, key: string, study: number): () => void {
   const { screen } = readAddress();
   let timer = 0;
   const write = () => {

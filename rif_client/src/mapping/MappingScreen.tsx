@@ -2,7 +2,7 @@ import { ArrowRight } from "lucide-react";
 import type View from "ol/View";
 import { useEffect, useMemo } from "react";
 import type { Schemas } from "../api/client";
-import { keepInAddress, newView, placeOf } from "../map/extents";
+import { keepInAddress, placeOf, viewFromAddress } from "../map/extents";
 import { Choosers, WithStudy } from "../results/Choosers";
 import { useDisplay, type Display } from "../results/display";
 import { useLinking, type Linking } from "../results/linking";
@@ -31,10 +31,10 @@ function Maps({ left, right }: { left: Study; right: Study }) {
   const lockSelection = sameAreas && !params.has("own_selection");
   const lockExtent = samePlace && !params.has("own_extent");
 
-  // Each study starts with a view of its own extent.
-  const leftView = useMemo(newView, [left.id]);
+  // eslint-disable-next-line react-hooks/exhaustive-deps -- each study starts with a view of its own
+  const leftView = useMemo(() => viewFromAddress("at"), [left.id]);
   // eslint-disable-next-line react-hooks/exhaustive-deps -- so does an unlocked right-hand map
-  const rightView = useMemo(() => (lockExtent ? leftView : newView()), [lockExtent, leftView, right.id]);
+  const rightView = useMemo(() => (lockExtent ? leftView : viewFromAddress("at2")), [lockExtent, leftView, right.id]);
   useEffect(() => keepInAddress(leftView, "at", left.id), [leftView, left.id]);
   useEffect(
     () => (lockExtent ? undefined : keepInAddress(rightView, "at2", left.id)),

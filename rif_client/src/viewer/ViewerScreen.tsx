@@ -1,7 +1,8 @@
+import type View from "ol/View";
 import { useEffect, useState } from "react";
 import type { Schemas } from "../api/client";
 import { Pyramid } from "../charts/Pyramid";
-import { keepInAddress, newView } from "../map/extents";
+import { keepInAddress, viewFromAddress } from "../map/extents";
 import { Choosers, WithStudy } from "../results/Choosers";
 import { useDisplay, type Display } from "../results/display";
 import { useLinking } from "../results/linking";
@@ -14,13 +15,13 @@ export function ViewerScreen() {
 }
 
 function Viewer({ study }: { study: Schemas["StudyView"] }) {
-  const [view] = useState(newView);
+  const [view] = useState(() => viewFromAddress("at"));
   useEffect(() => keepInAddress(view, "at", study.id), [view, study.id]);
   const display = useDisplay(study, "viewer");
   return <Loaded query={display}>{(loaded) => <Panels display={loaded} view={view} />}</Loaded>;
 }
 
-function Panels({ display, view }: { display: Display; view: ReturnType<typeof newView> }) {
+function Panels({ display, view }: { display: Display; view: View }) {
   const panel = { display, linking: useLinking("selected") };
   return (
     <div className="viewer">

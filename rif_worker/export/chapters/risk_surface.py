@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from rif_server.datasets.strata import BOTH, SEX_NAMES
 from rif_server.studies.summary import InvestigationSummary
@@ -229,10 +229,10 @@ def _reprojected(raster: Raster, source: CRS, target: CRS) -> Raster:
     """For drawing only: the nearest cell's value, on a grid fine enough to keep the cells' edges."""
     if source == target:
         return raster
-    west, south, east, north = Transformer.from_crs(source, target, always_xy=True).transform_bounds(*raster.bounds)
+    west, south, east, north = projection.transformer(source, target).transform_bounds(*raster.bounds)
     side = max(east - west, north - south) / max(900, 2 * max(raster.values.shape))
     centres = np.meshgrid(np.arange(west + side / 2, east, side), np.arange(north - side / 2, south, -side))
-    x, y = Transformer.from_crs(target, source, always_xy=True).transform(centres[0], centres[1])
+    x, y = projection.transformer(target, source).transform(centres[0], centres[1])
     rows, columns = raster.values.shape
     row, column = (
         np.clip((raster.north - y) // raster.cell, -1, rows),

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from rif_server.datasets.strata import SEX_NAMES
 from rif_server.studies.fields import FIELDS
@@ -20,6 +20,7 @@ from rif_stats.filtering.sphere import METRES_IN_A_MILE
 from rif_stats.maps.choropleth import Choropleth, Outline
 from rif_stats.maps.classes import Classes
 from rif_stats.maps.raster import Raster
+from rif_stats.projection import transformer
 from rif_worker.analyses.spatial_filter import AREA_FILTERS, GRID, LATTICE, SURFACE, THRESHOLDS
 from rif_worker.export.bundle import SEX_IN_FILE_NAMES, Archive
 from rif_worker.export.chapters.base import BaseChapter, MapChoice, ReportTable, Section
@@ -90,7 +91,7 @@ class Chapter(BaseChapter):
         # A geography in degrees is mapped round the middle of its shapes, which simplifying them moves a little.
         lattice, to_map = (
             filtered.lattice,
-            Transformer.from_crs(CRS(self._about["lattice_crs"]), self.bundle.map_crs, always_xy=True),
+            transformer(CRS(self._about["lattice_crs"]), self.bundle.map_crs),
         )
         middle = lattice.centres(lattice.points).mean(axis=0)
         east, north = np.array(to_map.transform(*middle)) - middle
