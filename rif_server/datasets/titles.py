@@ -5,7 +5,6 @@ import pickle
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -16,6 +15,7 @@ from rif_server.datasets.catalogue import contents_of, current_datasets
 from rif_server.datasets.contents import HealthContents, Revision, Title, TitleContents
 from rif_server.datasets.icd import parse_range
 from rif_server.documents import Record
+from rif_server.memory import Memory
 from rif_stats.errors import InputError
 
 _MOST_MATCHES = 100
@@ -39,8 +39,8 @@ class TitleSet:
     source: str
     titles: tuple[Title, ...]
 
-    def title_of(self, code: str) -> str | None:
-        return next((each.title for each in self.titles if each.code == code), None)
+
+_packaged: Memory[TitleSet] = Memory(2)
 
 
 def titles_for(session: Session, revision: Revision) -> TitleSet:
@@ -48,7 +48,7 @@ def titles_for(session: Session, revision: Revision) -> TitleSet:
         contents = contents_of(dataset, TitleContents)
         if contents.revision == revision:
             return TitleSet(dataset.name, contents.titles)
-    return _packaged(revision)
+    return _packaged.get(revision, lambda: _read_packaged(revision))
 
 
 def browse(
@@ -108,8 +108,7 @@ def nested_titles(titles: dict[str, str], revision: Revision) -> list[Title]:
     return sorted((title for group in children.values() for title in group), key=lambda title: title.code)
 
 
-@cache
-def _packaged(revision: Revision) -> TitleSet:
+def _read_packaged(revision: Revision) -> TitleSet:
     titles = _icd9_cm() if revision == 9 else _icd10_cm()
     return TitleSet(f"ICD-{revision}-CM", tuple(nested_titles(titles, revision)))
 

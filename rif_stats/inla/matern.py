@@ -90,7 +90,6 @@ class Matern:
         self._cell, self._power, self._range_prior, self._prior = cell_metres, smoothness + 1, range_prior, prior
         reach = float(np.clip(range_prior.quantile(0.975) / cell_metres, 2, LONGEST_RANGE))
         margin = _WIDENING ** np.arange(math.ceil(math.log1p(reach * (_WIDENING - 1)) / math.log(_WIDENING)))
-        self.margin_metres = float(margin.sum() * cell_metres)
         self._down, self._across = down, across = _Line(inside.shape[0], margin), _Line(inside.shape[1], margin)
         self._eigenvalues = np.add.outer(down.eigenvalues, across.eigenvalues)
 

@@ -232,6 +232,13 @@ def test_two_maps_lock_unlock_and_copy(page, site, analyst, tracts, bands):
     expect(right.get_by_role("img", name="Risk graph")).to_be_visible()
 
 
+def test_studies_of_different_places_each_keep_their_own_extent(page, site, analyst, bands):
+    north = {"level": "SAHSU_GRD_LEVEL4", "picked_at": "SAHSU_GRD_LEVEL2", "areas": ["01.001"]}
+    log_in(page, site, analyst, f"mapping?study={bands}&study2={analyst.run(sahsuland_study(study_area=north))}")
+    expect(page.get_by_text("of different places")).to_be_visible()
+    wait_until(lambda: "#f7f7f7" in colours_on(drawn_map(page, "Right map")))
+
+
 def test_withheld_areas_have_their_own_fill_and_another_geography_gives_a_notice(page, site, tracts, analyst, tmp_path):
     name = unique("TOWN")
     site.load(write_town(tmp_path, name))

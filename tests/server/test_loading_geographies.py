@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from sqlalchemy import select
 
 from rif_server.datasets.catalogue import current_geographies
+from rif_server.db.catalogue import Tile
 from rif_server.geography.hierarchy import hierarchy_of, read_graph, read_shapes
 from rif_server.geography.places import search_places
 from rif_server.geography.tiles import compressed_tile
@@ -89,6 +91,15 @@ def test_weighted_centroids_and_postcodes(session, tmp_path):
     assert "no point for 4 areas" in report
     with pytest.raises(InputError, match="far outside the geography"):
         loaded(session, tmp_path, shared='postcodes = "codes.csv"', codes=f"postcode,x,y\nQA1,{SOUTH},{WEST}\n")
+
+
+def test_a_crowded_tile_is_stored_whole_and_served(session, analyst):
+    level = current_geographies(session)["SAHSULAND"].levels[-1]
+    stored = session.scalars(select(Tile).filter_by(level_id=level.id).order_by(Tile.z)).first()
+    features = mapbox_vector_tile.decode(gzip.decompress(stored.content))["areas"]["features"]
+    assert sorted(each["id"] for each in features) == list(range(1230))
+    served = analyst.get(f"/geographies/SAHSULAND/levels/{level.name}/tiles/{stored.z}/{stored.x}/{stored.y}")
+    assert served.content == gzip.decompress(stored.content)
 
 
 def test_tiles_hold_both_sides_of_the_antimeridian_and_areas_too_small_to_draw(session, tmp_path):

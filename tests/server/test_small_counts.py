@@ -5,6 +5,7 @@ import zipfile
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pyogrio.raw
 import pytest
 from hypothesis import given
@@ -75,6 +76,14 @@ def test_a_small_count_goes_with_all_that_would_give_it_back(bound, admin, study
     assert "withheld from you" in bound.refusal("GET", f"/studies/{study}/extract", 403)
     assert [fit["summary"] for fit in bound.summary(study)["fits"]] == [None] * 6
     assert "Counts of 1 to 4 are withheld" in bound.summary(study)["warnings"][-1]
+
+
+def test_every_layout_of_a_table_withholds_the_same_whoever_asked_first(bound, admin, study):
+    path, query = f"/studies/{study}/results", {"model": "het", "genders": 1}
+    for user, observed in ((admin, [3, 17, 31, 53]), (bound, [None, None, 31, 53])):
+        arrow = pa.ipc.open_stream(user.get(path, params={**query, "layout": "arrow"}).content).read_all()
+        assert arrow["observed"].to_pylist() == observed
+        assert [row["observed"] for row in user.ok("GET", path, params=query)["rows"]] == observed
 
 
 def test_every_file_of_the_zip_follows_the_policy_and_so_does_a_later_change(bound, admin, town, study, tmp_path):

@@ -11,7 +11,7 @@ import shapely
 import rif_stats
 from rif_stats import InputError
 from rif_stats.errors import Findings
-from rif_stats.io.boundaries import boundaries_from_layer
+from rif_stats.io.boundaries import boundaries_from_layer, dissolve
 from rif_stats.io.layers import LayerOptions, read_layer
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -137,3 +137,13 @@ def test_a_file_cannot_lead_the_reader_to_another(tmp_path):
         archive.writestr("../escaped.geojson", "{}")
     with pytest.raises(InputError, match="points outside the archive"):
         read(tmp_path / "d.zip")
+
+
+@pytest.mark.parametrize(
+    ("other", "area"),
+    [((2, 0, 4, 2), 8), ((2, 0, 3, 1), 5), ((1, 1, 3, 3), 7), ((0, 0, 2, 2), 4)],
+    ids=["a shared border", "part of a border", "an overlap", "the same"],
+)
+def test_shapes_dissolve_into_one_however_they_meet(other, area):
+    (joined,) = dissolve(np.array([shapely.box(0, 0, 2, 2), shapely.box(*other)]), np.zeros(2, int), 1)
+    assert (joined.geom_type, joined.is_valid, joined.area) == ("Polygon", True, area)

@@ -1,15 +1,14 @@
 """What users stored with each release still opens. Add a backup at each release, and never change an old one.
 
-Each was made by `rif backup` from the made-up town of `tests.support.loading`, with a user `keeper` and finished
-studies.
+Each was made by `rif backup` from made-up towns of `tests.support`, with a user `keeper` and a finished study of
+each type.
 """
 
 from pathlib import Path
 
-import httpx
 import pytest
 
-from tests.support.site import PASSWORD
+from tests.support.site import PASSWORD, Api
 
 
 @pytest.mark.parametrize("backup", sorted(Path(__file__).parent.glob("*.backup")), ids=lambda path: path.stem)
@@ -17,14 +16,19 @@ def test_a_backup_restores_and_its_studies_open_export_and_run_again(backup, own
     done = own_site.rif("restore", backup)
     assert done.returncode == 0, done.stderr
     own_site.serve("up")
-    login = httpx.post(f"{own_site.address}/api/v1/session", json={"name": "keeper", "password": PASSWORD})
+    login = Api(own_site.address).post("/session", json={"name": "keeper", "password": PASSWORD})
     assert login.is_success
     user = own_site.user("admin", sees_small_counts=True)
     studies = {each["type"]: each["id"] for each in user.ok("GET", "/studies")}
     assert user.table(studies["disease_mapping"], genders=3)["observed"].tolist() == [8, 7, 11, 6]
     assert user.table(studies["risk_analysis"], genders=3)["observed"].tolist() == [15, 17]
-    for study in studies.values():
-        assert user.summary(study)["checks"]["observed"] == 32
-        again = user.run(user.ok("GET", f"/studies/{study}/specification"))
-        assert user.table(again)["expected"].tolist() == pytest.approx(user.table(study)["expected"].tolist())
+    assert len(studies) == 5
+    for kind, study in studies.items():
+        summary, specification = user.summary(study), user.ok("GET", f"/studies/{study}/specification")
+        assert all(user.ok("GET", f"/studies/{study}/tables/{each['name']}")["rows"] for each in summary["tables"])
+        preview = user.ok("POST", "/studies/preview", json=specification)["investigations"][0]
+        assert preview["expected"] == pytest.approx(summary["checks"]["expected"]), kind
+    again = user.run(user.ok("GET", f"/studies/{studies['disease_mapping']}/specification"))
+    before = user.table(studies["disease_mapping"])["smoothed_smr"]
+    assert user.table(again)["smoothed_smr"].tolist() == pytest.approx(before.tolist(), rel=0.01)
     assert "report.html" in user.export(studies["disease_mapping"], formats=[]).namelist()

@@ -39,7 +39,7 @@ export function Loads() {
       <p className="quiet">
         Choose a manifest with the files that it names, or one ZIP of them all. It is all loaded, or nothing is.
       </p>
-      <div className="row">
+      <div className="row centred">
         <FileButton label="Choose files" multiple onFiles={setFiles}>
           Choose files
         </FileButton>

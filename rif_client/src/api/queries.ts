@@ -79,7 +79,7 @@ export function useStudyAreas(id: number) {
   });
 }
 
-export interface Slice {
+interface Slice {
   inv_id?: number;
   model?: string;
   genders?: number;

@@ -5,7 +5,7 @@ import { Select } from "../ui/controls";
 import { Histogram } from "./Histogram";
 import { Funnel, RiskAndProbability } from "./Scatter";
 
-export type Offered = readonly [title: string, chart: FC<PanelProps & { controls?: ReactNode }>, needs?: string];
+type Offered = readonly [title: string, chart: FC<PanelProps & { controls?: ReactNode }>, needs?: string];
 
 const USUAL: Offered[] = [
   ["Histogram", Histogram],

@@ -10,6 +10,7 @@ import { StudyChooser, WithStudy } from "../results/Choosers";
 import { useDisplay } from "../results/display";
 import { useLinking } from "../results/linking";
 import { Reports } from "../results/Reports";
+import { Legend } from "../results/ResultMap";
 import { Check, IconButton, NumberField, Select, Tabs, toggled } from "../ui/controls";
 import { dateAndTime, fixed } from "../ui/format";
 import { ResultTable } from "../ui/PlainTable";
@@ -222,12 +223,14 @@ function Outline({
 }) {
   const linking = useLinking(role);
   const title = role === "study_area" ? "Study area" : "Comparison area";
-  const fill = useMemo(() => {
-    const banded = area.bands.some((band) => band > 1);
-    const colours = new Map(
-      area.positions.map((position, row) => [position, paler(bandColour(banded ? (area.bands[row] ?? 1) : 2), 0.55)]),
-    );
-    return (position: number) => colours.get(position) ?? OUTSIDE;
+  const { fill, legend } = useMemo(() => {
+    const bands = area.bands.some((band) => band > 1) ? [...new Set(area.bands)].sort() : [];
+    const colourOf = (band = 1) => paler(bandColour(bands.length ? band : 2), 0.55);
+    const colours = new Map(area.positions.map((position, row) => [position, colourOf(area.bands[row])]));
+    return {
+      fill: (position: number) => colours.get(position) ?? OUTSIDE,
+      legend: bands.map((band) => ({ fill: colourOf(band), label: String(band) })),
+    };
   }, [area]);
   return (
     <Loaded query={useAreas(geography.name, geography.version, area.level)}>
@@ -243,8 +246,14 @@ function Outline({
           onHover={linking.hover}
           onClick={(position) => position !== null && linking.pick(position)}
           onClear={() => linking.select([])}
-          lettering={{ title: `${study.name}: ${title.toLowerCase()}`, caption: "" }}
-        />
+          lettering={{
+            title: `${study.name}: ${title.toLowerCase()}`,
+            caption: "",
+            ...(legend.length ? { legendTitle: "Band", legend } : {}),
+          }}
+        >
+          {legend.length > 0 && <Legend title="Band" entries={legend} />}
+        </AreaMap>
       )}
     </Loaded>
   );

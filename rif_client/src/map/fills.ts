@@ -3,7 +3,7 @@ export const BLANKS = ["No data", "No population", "Withheld"] as const;
 export type Blank = (typeof BLANKS)[number];
 
 export const OUTSIDE = "#e3e7ea";
-export const BAND_COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
+const BAND_COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
 export const bandColour = (band: number) => BAND_COLOURS[band - 1] ?? "#1d2733";
 
 const swatches = new Map<Blank, HTMLCanvasElement>();

@@ -1,8 +1,9 @@
 import { ArrowRight } from "lucide-react";
+import { intersects } from "ol/extent";
 import type View from "ol/View";
 import { useEffect, useMemo } from "react";
 import type { Schemas } from "../api/client";
-import { keepInAddress, placeOf, viewFromAddress } from "../map/extents";
+import { extentOf, keepInAddress, placeOf, viewFromAddress } from "../map/extents";
 import { Choosers, WithStudy } from "../results/Choosers";
 import { useDisplay, type Display } from "../results/display";
 import { useLinking, type Linking } from "../results/linking";
@@ -29,7 +30,8 @@ function Maps({ left, right }: { left: Study; right: Study }) {
   const samePlace = left.geography === right.geography;
   const sameAreas = samePlace && left.level === right.level && left.geography_version === right.geography_version;
   const lockSelection = sameAreas && !params.has("own_selection");
-  const lockExtent = samePlace && !params.has("own_extent");
+  const apart = useApart(displays[0].data, displays[1].data);
+  const lockExtent = samePlace && !apart && !params.has("own_extent");
 
   // eslint-disable-next-line react-hooks/exhaustive-deps -- each study starts with a view of its own
   const leftView = useMemo(() => viewFromAddress("at"), [left.id]);
@@ -65,12 +67,15 @@ function Maps({ left, right }: { left: Study; right: Study }) {
         <Check
           label="Lock extent"
           checked={lockExtent}
-          disabled={!samePlace}
+          disabled={!samePlace || apart}
           onChange={(on) => changeAddress({ own_extent: on ? null : 1, at2: on ? null : placeOf(leftView) })}
         />
         <button className="small" onClick={copySymbology}>
           Copy symbology <ArrowRight />
         </button>
+        {sameAreas && apart && (
+          <Notice kind="warning">These studies are of different places, so their extents cannot be locked.</Notice>
+        )}
         {!sameAreas && (
           <Notice kind="warning">
             {samePlace
@@ -83,12 +88,24 @@ function Maps({ left, right }: { left: Study; right: Study }) {
       <Side
         key={`right ${right.id}`}
         name="Right"
-        display={displays[1]}
+        // It waits for the left-hand map, which places the view that they share.
+        display={displays[0].data || displays[0].error ? displays[1] : { data: undefined, error: null }}
         linking={linkings[lockSelection ? 0 : 1]}
         view={rightView}
       />
     </div>
   );
+}
+
+/** Whether the two study areas lie so far apart that one's extent would show nothing of the other. */
+function useApart(left: Display | undefined, right: Display | undefined): boolean {
+  const [one, other] = [useExtent(left), useExtent(right)];
+  return Boolean(one && other && !intersects(one, other));
+}
+
+function useExtent(display: Display | undefined) {
+  const [areas, positions] = [display?.areas, display?.studyArea.positions];
+  return useMemo(() => areas && positions && extentOf(areas, positions), [areas, positions]);
 }
 
 function Side({

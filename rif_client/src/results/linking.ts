@@ -27,7 +27,7 @@ export function useLinking(key: string): Linking {
   return { hovered, hover, selected, latest, pick, select };
 }
 
-export function writeRuns(positions: number[]): string {
+function writeRuns(positions: number[]): string {
   const runs: [number, number][] = [];
   for (const position of positions.toSorted((one, other) => one - other)) {
     const last = runs.at(-1);
@@ -37,7 +37,7 @@ export function writeRuns(positions: number[]): string {
   return runs.map(([first, last]) => (first === last ? first : `${first}-${last}`)).join();
 }
 
-export function readRuns(text: string): number[] {
+function readRuns(text: string): number[] {
   return [...text.matchAll(/(\d{1,6})(?:-(\d{1,6}))?/g)].flatMap(([, first, last = first]) =>
     Array.from({ length: Number(last) - Number(first) + 1 }, (_, step) => Number(first) + step),
   );

@@ -55,6 +55,7 @@ export function Investigations({ investigations, datasets, onChange }: Props) {
         options={datasets.map(
           (each) => [each.name, [each.theme, each.description || each.name].filter(Boolean).join(": ")] as const,
         )}
+        hint={`Population: ${datasets.find((each) => each.name === shown.health)?.population ?? "none"}`}
         onChange={(health) => onChange(investigations.with(number, { health }))}
       />
       {datasets

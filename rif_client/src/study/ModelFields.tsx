@@ -108,3 +108,13 @@ export function PriorFields({ model, usual, scalable, edit }: PriorProps) {
     </>
   );
 }
+
+export function ThresholdField({ value = 1, onChange }: { value?: number; onChange: (value: number) => void }) {
+  return (
+    <NumberField
+      label="Threshold"
+      hint="You also get the probability that each risk is above this."
+      {...{ value, onChange }}
+    />
+  );
+}

@@ -31,6 +31,7 @@ export function Review({ draft, onClose }: { draft: Specification; onClose: () =
     },
   });
   const { data } = preview;
+  const models = "models" in draft && draft.models?.map((each) => each.name).join(", ");
   const error = preview.error ?? run.error;
   return (
     <Dialog
@@ -56,6 +57,7 @@ export function Review({ draft, onClose }: { draft: Specification; onClose: () =
                 "Study area",
                 `${counted(data.areas, "area")} of ${draft.study_area.level}${data.areas_by_band.map((count, number) => `; band ${number + 1}: ${fixed(count)}`).join("")}`,
               ],
+              ...(models ? [["Models", models] as [string, string]] : []),
             ]}
           />
           <Warnings texts={data.warnings} />

@@ -3,8 +3,8 @@ import { useSite } from "../api/queries";
 import { AreaCharts } from "../charts/AreaCharts";
 import { Ranked } from "../charts/Ranked";
 import { ModelComparison, PriorSensitivity } from "../results/ModelReports";
-import { ModelList, PriorFields } from "../study/ModelFields";
-import { Check, NumberField, Select, toggled } from "../ui/controls";
+import { ModelList, PriorFields, ThresholdField } from "../study/ModelFields";
+import { Check, Select, toggled } from "../ui/controls";
 import { Clusters, clusterSentence, ScanOptions, useClusterMap, withClusters } from "./clusterScan";
 import { resultsOf, type OptionsProps, type StudyType } from "./studyType";
 
@@ -55,12 +55,7 @@ function Options({ draft, health, change }: OptionsProps<Schemas["DiseaseMapping
           )
         }
       </ModelList>
-      <NumberField
-        label="Threshold"
-        value={draft.threshold ?? 1}
-        hint="You also get the probability that each risk is above this."
-        onChange={(threshold) => change({ threshold })}
-      />
+      <ThresholdField value={draft.threshold} onChange={(threshold) => change({ threshold })} />
       <ScanOptions scan={draft.scan} onChange={(scan) => change({ scan })} />
     </>
   );

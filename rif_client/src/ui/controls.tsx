@@ -13,7 +13,7 @@ export function Field({ label, hint, children }: { label: string; hint?: ReactNo
   );
 }
 
-export type Option<T> = readonly [value: T, label: string];
+type Option<T> = readonly [value: T, label: string];
 
 interface SelectProps<T> {
   label: string;

@@ -1,7 +1,7 @@
 import type { Schemas } from "../api/client";
 import type { Cell } from "../api/table";
 
-export const SEXES: Record<number, string> = { 1: "Males", 2: "Females", 3: "Both sexes" };
+const SEXES: Record<number, string> = { 1: "Males", 2: "Females", 3: "Both sexes" };
 export const sexName = (code: Cell) => SEXES[Number(code)] ?? "";
 
 const formats = new Map<number, Intl.NumberFormat>();

@@ -29,7 +29,7 @@ function useShown(display: Display) {
   return { holders, levels, level, fixedToAreas, withCases: params.has(`cases${suffix}`) };
 }
 
-export function useThreshold({ study }: Display): number | undefined {
+function useThreshold({ study }: Display): number | undefined {
   return useQuery({
     queryKey: ["threshold", study.id],
     queryFn: async () => {

@@ -6,7 +6,7 @@ import { Ranked } from "../../charts/Ranked";
 import type { Styling } from "../../results/classes";
 import type { Display } from "../../results/display";
 import { ModelComparison, PriorSensitivity } from "../../results/ModelReports";
-import { ModelList, PriorFields } from "../../study/ModelFields";
+import { ModelList, PriorFields, ThresholdField } from "../../study/ModelFields";
 import { NumberField, Select } from "../../ui/controls";
 import { probability, sexName } from "../../ui/format";
 import { PlainTable } from "../../ui/PlainTable";
@@ -100,12 +100,7 @@ function Options({ draft, change }: OptionsProps<Study>) {
           </>
         )}
       </ModelList>
-      <NumberField
-        label="Threshold"
-        value={draft.threshold ?? 1}
-        hint="You also get the probability that each risk is above this."
-        onChange={(threshold) => change({ threshold })}
-      />
+      <ThresholdField value={draft.threshold} onChange={(threshold) => change({ threshold })} />
     </>
   );
 }
