@@ -7,14 +7,30 @@ from typing import Any
 import psutil
 from playwright.sync_api import sync_playwright
 
-from benchmarks.harness import HEALTH, lung_cancer, measuring, running_site, timed_command
+from benchmarks.harness import HEALTH, Measurement, lung_cancer, measuring, running_site, timed_command
 from sahsuland_data import write_sahsuland
-from tests.support.browser import choose, drawn_map, launch, log_in
+from tests.support.browser import launch, log_in
 
 # Areas: years and cases. The second country has ten times the data of the first.
 _COUNTRIES = {1230: (8, 150_250), 12_300: (8, 1_502_500), 35_000: (20, 5_000_000), 230_000: (2, 1_000_000)}
 _LARGEST_EXPORTED = 35_000
-_TWO_FRAMES = "() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
+# Both are timed in the page, from the user's act to the frame that shows its outcome.
+_PAINTED = "await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
+_OPEN = f"""async (study) => {{
+    const [start, map] = [performance.now(), "[aria-label='Map of the results'][aria-busy=false]"];
+    location.hash = `#/viewer?study=${{study}}`;
+    await new Promise((done) => new MutationObserver(() => document.querySelector(map) && done())
+        .observe(document.body, {{ subtree: true, childList: true, attributes: true }}));
+    {_PAINTED};
+    return (performance.now() - start) / 1000;
+}}"""
+_CHANGE = f"""async (select) => {{
+    const start = performance.now();
+    select.value = [...select.options].find((option) => option.text === "Relative risk").value;
+    select.dispatchEvent(new Event("change", {{ bubbles: true }}));
+    {_PAINTED};
+    return (performance.now() - start) / 1000;
+}}"""
 
 
 def measure(areas: int) -> None:
@@ -35,6 +51,8 @@ def measure(areas: int) -> None:
         with measuring(workers) as spent:
             study = user.run(lung_cancer("bym"))
         _show("study, three BYM fits", spent)
+        for stage, seconds in user.ok("GET", f"/studies/{study}/summary")["seconds"].items():
+            _show(f"  of which {stage}", f"{seconds:7.2f} s")
         _view(site, user, study)
         if areas <= _LARGEST_EXPORTED:
             with measuring(workers) as spent:
@@ -45,7 +63,7 @@ def measure(areas: int) -> None:
 
 
 def _view(site: Any, user: Any, study: int) -> None:
-    """The first map is the first that anyone asks for: no tile of it is cached, on the server or in the browser."""
+    """The first map is the first that anyone asks for: nothing of it is in the server's memory or the browser's."""
     with sync_playwright() as playwright:
         browser = launch(playwright)
         for title in ("first map", "the same, next user"):
@@ -53,16 +71,10 @@ def _view(site: Any, user: Any, study: int) -> None:
             log_in(page, site, user, "admin")
             page.wait_for_timeout(1500)
             with measuring([site.processes[0].pid]) as spent:
-                page.evaluate(f"location.hash = '#/viewer?study={study}'")
-                page.wait_for_selector("[aria-label='Map of the results'][aria-busy=false]", timeout=120_000)
-                page.evaluate(_TWO_FRAMES)
-            _show(title, f"{spent.seconds:7.2f} s")
-            drawn_map(page, "Map of the results")
-            page.wait_for_timeout(1000)
-        start = time.perf_counter()
-        choose(page, "Field", "Relative risk")
-        page.evaluate(_TWO_FRAMES)
-        _show("change of field", f"{time.perf_counter() - start:7.2f} s")
+                seconds = page.evaluate(_OPEN, study)
+            _show(title, Measurement(seconds, spent.megabytes))
+            page.wait_for_timeout(1500)
+        _show("change of field", f"{page.get_by_label('Field', exact=True).evaluate(_CHANGE):7.2f} s")
         browser.close()
 
 

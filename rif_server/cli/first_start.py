@@ -44,7 +44,9 @@ def demo(site: Running, steps: Steps) -> list[str]:
 
 def _explained(stage: str) -> str:
     return (
-        f"{stage} (it compiles the statistics once, which takes about 20 s)" if stage.startswith("Waiting") else stage
+        f"{stage} (it compiles the statistics once, which takes half a minute)"
+        if stage.startswith("Waiting")
+        else stage
     )
 
 

@@ -55,7 +55,7 @@ def run(
         actor, queue = actor_for(account) if account else OPERATOR, Queue(site.settings)
         submitted = lifecycle.submit(session, actor, specification, site.settings)
         if not queue.has_worker():
-            steps("Starting a worker")
+            steps("Starting a worker (its first start compiles the statistics, which takes half a minute)")
             (site.settings.data_dir / "logs").mkdir(mode=0o700, parents=True, exist_ok=True)
             log = stack.enter_context((site.settings.data_dir / "logs" / "rif.log").open("a"))
             stack.enter_context(worker(site.settings, log, announced=False))

@@ -219,7 +219,7 @@ def _check_unused(picker: rows.Picker, entry: HealthEntry, count: Column | None,
     for column in unused if count else []:
         ledger.leave_out_totals(column)
     if unused:
-        ledger.findings.note(Problem(f"not used: the columns {quoted((each.name for each in unused), 20)}", entry.file))
+        ledger.findings.note(rows.unused_note(entry.name, unused, entry.file))
     if count is None and not entry.one_row_a_case:
         if numeric := [column.name for column in unused if is_numeric(column)]:
             remedy = "Name the count under `columns`, or state one_row_a_case = true"

@@ -119,8 +119,8 @@ def prepare_population(
         for year in present:
             yield from matrix_blocks(year, matrix(year))
 
-    if unused := [column.name for column in picker.unused()]:
-        findings.note(Problem(f"not used: the columns {quoted(unused, 20)}", table.file))
+    if unused := picker.unused():
+        findings.note(rows.unused_note(entry.name, unused, table.file))
     account = ledger.account()
     cautions = _gaps(matrix, present, hierarchy.levels[areas.depth].codes, entry, findings)
     contents = PopulationContents(

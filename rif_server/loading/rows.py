@@ -100,6 +100,11 @@ def read_areas(picker: Picker, hierarchy: Hierarchy, ledger: Ledger) -> AreaKeys
     return AreaKeys(column, depth, positions)
 
 
+def unused_note(dataset: str, columns: Sequence[Column], file: str) -> Problem:
+    """It names the data set, since one file can serve two."""
+    return Problem(f"{dataset} does not use {quoted((each.name for each in columns), 20)}", file)
+
+
 def best_level(column: Column, hierarchy: Hierarchy, depths: Sequence[int]) -> tuple[int, float]:
     """The first of these depths whose codes match the most distinct values, and the share that it matches."""
     sample = np.arange(min(len(column.values), 5000))
