@@ -43,11 +43,8 @@ def demo(site: Running, steps: Steps) -> list[str]:
 
 
 def _explained(stage: str) -> str:
-    return (
-        f"{stage} (it compiles the statistics once, which takes half a minute)"
-        if stage.startswith("Waiting")
-        else stage
-    )
+    reason = " (it compiles the statistics once, which takes half a minute)"
+    return stage + reason if stage.startswith("Waiting") else stage
 
 
 def _demo_password(site: Running) -> str:
