@@ -32,6 +32,11 @@ class LevelAreas:
     def positions(self) -> dict[str, int]:
         return {code: position for position, code in enumerate(self.codes)}
 
+    def labels(self, positions: Integers) -> pd.DataFrame:
+        """`area_id` and `name`, for each of these areas."""
+        codes, names = np.array(self.codes, object), np.array(self.names, object)
+        return pd.DataFrame({"area_id": codes[positions], "name": names[positions]})
+
 
 @dataclass(frozen=True)
 class Hierarchy:

@@ -49,6 +49,16 @@ class PcEntry(Document):
 PriorEntry: TypeAlias = Annotated[GammaEntry | UniformEntry | PcEntry, Field(discriminator="type")]
 
 
+Refits: TypeAlias = bool | Annotated[tuple[PriorEntry, ...], Field(max_length=10)]
+
+
+def priors_of(refits: Refits, usual: tuple[Prior, ...]) -> tuple[Prior, ...]:
+    """Those of a sensitivity analysis: none, the usual ones, or the ones listed."""
+    if isinstance(refits, bool):
+        return usual if refits else ()
+    return tuple(each.prior() for each in refits)
+
+
 class Quantiles(Document):
     """A continuous covariate, cut into classes with equal numbers of areas."""
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from rif_server.studies.results import RESULTS
-from rif_server.studies.specification import model_labels
+from rif_server.studies.specification import model_labels, priors_of
 from rif_server.studies.summary import Fit, ModelInfo, TableInfo
 from rif_server.studies.types.disease_mapping import DiseaseMapping, SpatialModel
 from rif_stats.areas import Areas, no_neighbours
@@ -34,7 +34,13 @@ def analyse(inputs: Inputs[DiseaseMapping]) -> Analysis:
     graph = inputs.graph if len(codes) > 1 else no_neighbours(1)
     pooled = {sex: counts.pooled(sex) for sex in genders}
     calls = [
-        partial(_fit, Areas(codes, *pooled[sex][:2], None, counts.regressors), graph, model, _priors(entry))
+        partial(
+            _fit,
+            Areas(codes, *pooled[sex][:2], None, counts.regressors),
+            graph,
+            model,
+            priors_of(entry.sensitivity, USUAL_PRIORS),
+        )
         for entry, model in zip(entries, models, strict=True)
         for sex in genders
     ]
@@ -80,12 +86,6 @@ def _title(model: Model, label: str) -> str:
         + label.removeprefix(model.name).replace("-", " ")
         + (f" ({', '.join(details)})" if details else "")
     )
-
-
-def _priors(entry: SpatialModel) -> tuple[Prior, ...]:
-    if isinstance(entry.sensitivity, bool):
-        return USUAL_PRIORS if entry.sensitivity else ()
-    return tuple(each.prior() for each in entry.sensitivity)
 
 
 def _fit(areas: Areas, graph: sparse.csr_array, model: Model, priors: tuple[Prior, ...]) -> _Fitted:

@@ -47,13 +47,7 @@ class Inputs(Generic[Kind]):
     @cached_property
     def areas(self) -> pd.DataFrame:
         """The study's areas: `area_id` and `name`."""
-        level = hierarchy_of(self.session, self.geography).levels[self.plan.study_area.depth]
-        return pd.DataFrame(
-            {
-                "area_id": np.array(level.codes, object)[self.positions],
-                "name": np.array(level.names, object)[self.positions],
-            }
-        )
+        return hierarchy_of(self.session, self.geography).levels[self.plan.study_area.depth].labels(self.positions)
 
     @cached_property
     def centroids(self) -> Floats:

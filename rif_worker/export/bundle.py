@@ -107,10 +107,7 @@ class Bundle:
         return hierarchy_of(self.session, self.geography).levels[depth]
 
     def areas_of(self, selection: Selection) -> pd.DataFrame:
-        level, positions = self.level(selection.depth), list(selection.members.positions)
-        return pd.DataFrame(
-            {"area_id": np.array(level.codes, object)[positions], "name": np.array(level.names, object)[positions]}
-        )
+        return self.level(selection.depth).labels(np.array(selection.members.positions))
 
     def shapes_of(self, depth: int, positions: tuple[int, ...]) -> Objects:
         """At the chosen detail. Neighbours are simplified together, so no gaps open between them."""

@@ -5,7 +5,7 @@ import { answer, api, type Schemas } from "../api/client";
 import { isBusy, ofStudy, useAction, useAreas, useGeographyOf, useSite, useStudyAreas } from "../api/queries";
 import { asArrow, table } from "../api/table";
 import { AreaMap } from "../map/AreaMap";
-import { bandColour, OUTSIDE, paler } from "../map/fills";
+import { chosenFill, OUTSIDE } from "../map/fills";
 import { StudyChooser, WithStudy } from "../results/Choosers";
 import { useDisplay } from "../results/display";
 import { useLinking } from "../results/linking";
@@ -225,7 +225,7 @@ function Outline({
   const title = role === "study_area" ? "Study area" : "Comparison area";
   const { fill, legend } = useMemo(() => {
     const bands = area.bands.some((band) => band > 1) ? [...new Set(area.bands)].sort() : [];
-    const colourOf = (band = 1) => paler(bandColour(bands.length ? band : 2), 0.55);
+    const colourOf = (band = 1) => chosenFill(band, bands.length > 0);
     const colours = new Map(area.positions.map((position, row) => [position, colourOf(area.bands[row])]));
     return {
       fill: (position: number) => colours.get(position) ?? OUTSIDE,

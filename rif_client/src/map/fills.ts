@@ -5,6 +5,8 @@ export type Blank = (typeof BLANKS)[number];
 export const OUTSIDE = "#e3e7ea";
 const BAND_COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
 export const bandColour = (band: number) => BAND_COLOURS[band - 1] ?? "#1d2733";
+/** The fill of a chosen area. Where there are no bands, all have one colour. */
+export const chosenFill = (band: number, banded: boolean) => paler(bandColour(banded ? band : 2), 0.55);
 
 const swatches = new Map<Blank, HTMLCanvasElement>();
 

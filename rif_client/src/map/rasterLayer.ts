@@ -1,7 +1,7 @@
 import ImageLayer from "ol/layer/Image";
 import { fromLonLat } from "ol/proj";
 import ImageCanvas from "ol/source/ImageCanvas";
-import { numbers, type Table } from "../api/table";
+import { allRows, numbers, type Table } from "../api/table";
 import { fillStyle } from "./fills";
 
 /** The cells of a regular grid in any projection, as they lie on the map. */
@@ -9,9 +9,17 @@ export interface Cells {
   count: number;
   x: Float64Array;
   y: Float64Array;
+  columns: Float64Array;
+  rows: Float64Array;
   /** The steps on the map to the next column and to the next row. */
   across: [number, number];
   down: [number, number];
+}
+
+/** Gives a number for the place of a cell, or for the place so many steps from it. */
+function keyOn({ columns, rows }: Pick<Cells, "columns" | "rows">) {
+  return (cell: number, east = 0, south = 0) =>
+    ((columns[cell] as number) + east) * 1e6 + (rows[cell] as number) + south;
 }
 
 /** The table has a row for each cell, with its centre's `lon` and `lat` and its whole-number `column` and `row`. */
@@ -24,8 +32,7 @@ export function cellsOf(table: Table): Cells {
   ];
   const [x, y] = [new Float64Array(table.length), new Float64Array(table.length)];
   const numberOf = new Map<number, number>();
-  const key = (cell: number, east = 0, south = 0) =>
-    ((columns[cell] as number) + east) * 1e6 + (rows[cell] as number) + south;
+  const key = keyOn({ columns, rows });
   lon.forEach((longitude, cell) => {
     [x[cell], y[cell]] = fromLonLat([longitude, lat[cell] as number]) as [number, number];
     numberOf.set(key(cell), cell);
@@ -41,7 +48,32 @@ export function cellsOf(table: Table): Cells {
   };
   const below = meanStep(0, 1);
   const across = meanStep(1, 0) ?? (below ? [-below[1], below[0]] : [100, 0]);
-  return { count: table.length, x, y, across, down: below ?? [across[1], -across[0]] };
+  return { count: table.length, x, y, columns, rows, across, down: below ?? [across[1], -across[0]] };
+}
+
+const SIDES = [
+  [1, 0],
+  [-1, 0],
+  [0, 1],
+  [0, -1],
+] as const;
+
+/** The sides of the chosen cells that no other chosen cell shares, as lines on the map. */
+export function edgesOf(cells: Cells, isChosen: (cell: number) => boolean): number[][][] {
+  const [{ x, y, across, down }, key] = [cells, keyOn(cells)];
+  const chosen = allRows(x).filter(isChosen);
+  const taken = new Set(chosen.map((cell) => key(cell)));
+  return chosen.flatMap((cell) =>
+    SIDES.filter(([east, south]) => !taken.has(key(cell, east, south))).map(([east, south]) =>
+      [-1, 1].map((end) => {
+        const [right, below] = [(east || end) / 2, (south || end) / 2];
+        return [
+          (x[cell] as number) + right * across[0] + below * down[0],
+          (y[cell] as number) + right * across[1] + below * down[1],
+        ];
+      }),
+    ),
+  );
 }
 
 /** The cell under a longitude and latitude, or null. */

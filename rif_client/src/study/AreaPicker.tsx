@@ -6,7 +6,7 @@ import { answer, api, upload, type Schemas, type Specification } from "../api/cl
 import { useAction, useAreas } from "../api/queries";
 import { allRows, textAt, type Table } from "../api/table";
 import { AreaMap } from "../map/AreaMap";
-import { bandColour, paler } from "../map/fills";
+import { chosenFill } from "../map/fills";
 import { geoJson } from "../map/overlays";
 import { notify } from "../shell/messages";
 import { FileButton, IconButton, Select, Tabs } from "../ui/controls";
@@ -124,7 +124,7 @@ function Picking({ geography, level, areas, block, banded, setBlock }: PickingPr
     [areas, codes, bands],
   );
   const fill = useMemo(() => {
-    const colours = BANDS.map(([each]) => paler(bandColour(banded ? each : 2), 0.55));
+    const colours = BANDS.map(([each]) => chosenFill(each, banded));
     return (position: number) => colours[(bands.get(codes[position] as string) ?? 0) - 1] ?? "#fbfbfa";
   }, [bands, codes, banded]);
   const rows = useMemo(() => {

@@ -9,7 +9,7 @@ from rif_server.documents import Document, Name
 from rif_server.settings import Settings
 from rif_server.studies.field_info import FieldInfo
 from rif_server.studies.plan import Plan
-from rif_server.studies.specification import LowerCase, Positive, PriorEntry, StudyBase
+from rif_server.studies.specification import LowerCase, Positive, PriorEntry, Refits, StudyBase
 from rif_server.studies.types.cluster_scan import SCAN_FIELDS, ClusterScan
 from rif_stats.errors import InputError
 from rif_stats.models.choice import Engine, Model, ModelName
@@ -24,7 +24,7 @@ class SpatialModel(Document):
     prior: PriorEntry | None = None
     covariates: tuple[Name, ...] = Field((), max_length=20)
     engine: Engine = "builtin"
-    sensitivity: bool | Annotated[tuple[PriorEntry, ...], Field(max_length=10)] = False
+    sensitivity: Refits = False
 
     def model(self, threshold: float = 1.0) -> Model:
         names = tuple(name.upper() for name in self.covariates)

@@ -8,7 +8,7 @@ from rif_server.documents import Document
 from rif_server.settings import Settings
 from rif_server.studies.field_info import FieldInfo, field, with_limits
 from rif_server.studies.plan import InvestigationPlan, Plan
-from rif_server.studies.specification import LowerCase, Positive, PriorEntry, StudyBase
+from rif_server.studies.specification import LowerCase, Positive, PriorEntry, Refits, StudyBase, priors_of
 from rif_stats.errors import InputError
 from rif_stats.inla.priors import Prior
 from rif_stats.models.space_time_choice import THESIS_PRIORS, Interaction, Slopes, SpaceTimeModel, SpaceTimeName
@@ -40,16 +40,14 @@ class TimeModel(Document):
     prior: PriorEntry | None = None
     slopes: Annotated[Slopes, LowerCase] = "icar"
     interaction: Interaction = "I"
-    sensitivity: bool | Annotated[tuple[PriorEntry, ...], Field(max_length=10)] = False
+    sensitivity: Refits = False
 
     def model(self, threshold: float = 1.0) -> SpaceTimeModel:
         prior = self.prior.prior() if self.prior else None
         return SpaceTimeModel(self.name, self.scaled, prior, self.slopes, self.interaction, threshold)
 
     def other_priors(self) -> tuple[Prior, ...]:
-        if isinstance(self.sensitivity, bool):
-            return THESIS_PRIORS if self.sensitivity else ()
-        return tuple(each.prior() for each in self.sensitivity)
+        return priors_of(self.sensitivity, THESIS_PRIORS)
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

@@ -1,6 +1,6 @@
 import { toLonLat } from "ol/proj";
 import { numbers, type Table } from "../../api/table";
-import { cellsOf, type Cells } from "../../map/rasterLayer";
+import { cellsOf, edgesOf, type Cells } from "../../map/rasterLayer";
 
 /** Weights fall to nothing at this many spacings, as in the exported rasters. */
 const REACH = 1.6;
@@ -53,30 +53,9 @@ export function interpolated(surface: Surface, values: Float64Array): Float64Arr
   });
 }
 
-const SIDES = [
-  [1, 0],
-  [-1, 0],
-  [0, 1],
-  [0, -1],
-] as const;
-
 /** The edges between the cells whose grid point is 1 and all the others, as GeoJSON. */
 export function outlineOf(surface: Surface, flags: Float64Array) {
-  const { cells, columns, rows } = surface;
-  const inside = new Map<number, number>();
-  inBlocks(surface, flags).forEach(
-    (flag, cell) => flag === 1 && inside.set(key(columns[cell] as number, rows[cell] as number), cell),
-  );
-  const corner = (cell: number, east: number, south: number) =>
-    toLonLat([
-      (cells.x[cell] as number) + (east * cells.across[0] + south * cells.down[0]) / 2,
-      (cells.y[cell] as number) + (east * cells.across[1] + south * cells.down[1]) / 2,
-    ]);
-  const coordinates = [...inside].flatMap(([place, cell]) =>
-    SIDES.filter(([east, south]) => !inside.has(place + key(east, south))).map(([east, south]) => [
-      corner(cell, east + south, south + east),
-      corner(cell, east - south, south - east),
-    ]),
-  );
-  return { type: "MultiLineString", coordinates };
+  const byCell = inBlocks(surface, flags);
+  const edges = edgesOf(surface.cells, (cell) => byCell[cell] === 1);
+  return { type: "MultiLineString", coordinates: edges.map((edge) => edge.map((corner) => toLonLat(corner))) };
 }
